@@ -21,7 +21,8 @@ from ..results import Source
 from ..search.finder import Finder
 from ..search.verdict import judge
 from ..settings import Settings, sound_speed
-from ..spectral.cross import SATURATION, CrossSpectra, pairs
+from ..spectral.cross import SATURATION, CrossSpectra
+from ..spectral.pairs import pairs
 from ..spectral.stft import FRAME_SECONDS, TOP_FREQUENCY, Framing
 
 _MOMENT = 16  # frames

@@ -11,7 +11,6 @@ from ..array import MicArray
 from ..audio.checks import channel_samples, checked_block
 from ..audio.health import flat_tops
 from ..audio.static import Static
-from ..spectral.cross import pairs
 from ..spectral.gcc import phat
 from ..spectral.stft import Framing, Stft
 from .report import Fault, Kind, Read, RecordingError, listing
@@ -52,7 +51,7 @@ class _Sums:
         self._find_static = Static(count, framing.sample_rate)
         self.samples = self.frames = 0
         self.levels: list[np.ndarray] = []
-        self.cross = np.zeros((len(pairs(count)[0]), framing.bins), np.complex64)
+        self.cross = np.zeros((count * (count - 1) // 2, framing.bins), np.complex64)
         self._piece = round(0.02 * framing.sample_rate)
 
     def screen(self, samples: np.ndarray) -> np.ndarray:
@@ -69,7 +68,7 @@ class _Sums:
         return samples
 
     def add(self, spectra: np.ndarray) -> None:
-        first, second = pairs(spectra.shape[1])
+        first, second = np.triu_indices(spectra.shape[1], 1)
         for phases in phat(spectra):
             self.cross += phases[first] * phases[second].conj()
         self.frames += len(spectra)
@@ -150,7 +149,7 @@ def _peaks(cross: np.ndarray, framing: Framing, count: int) -> tuple[np.ndarray,
     high = framing.frequencies > 1500  # below that, near microphones are alike anyway
     heights, lags = np.zeros((count, count)), np.zeros((count, count))
     size = 4 * (framing.bins - 1)
-    for first, second, spectrum in zip(*pairs(count), cross):
+    for first, second, spectrum in zip(*np.triu_indices(count, 1), cross):
         curve = np.abs(fft.irfft(spectrum * high, size)) * size / (2 * high.sum())
         heights[first, second] = curve.max()
         lags[first, second] = fft.fftfreq(size, framing.resolution)[curve.argmax()]

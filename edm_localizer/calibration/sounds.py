@@ -12,8 +12,9 @@ from ..audio.checks import channel_samples, checked_block
 from ..search.evidence import DiffuseField
 from ..search.paths import align, refine
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, pairs
+from ..spectral.cross import CrossSpectra
 from ..spectral.gcc import Correlator
+from ..spectral.pairs import membership, pairs, paths_from
 from ..spectral.polarity import suspected_signs
 from ..spectral.stft import Framing, Stft
 from ..spectral.weights import Frames, OnsetWeights
@@ -98,14 +99,11 @@ def measure_sounds(
 
 def free_paths(curves: np.ndarray, step: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The (M,) paths at which all pairs' `curves` line up best, and each microphone's sum there."""
-    table = np.zeros((count, count))
-    table[pairs(count)] = (curves.argmax(axis=1) - curves.shape[1] // 2) * step
-    table -= table.T
-    strength = np.zeros((count, count))
-    strength[pairs(count)] = curves.max(axis=1)
-    references = np.argsort(-(strength + strength.T).sum(axis=0))[:_REFERENCES]
+    lags = (curves.argmax(axis=1) - curves.shape[1] // 2) * step
+    references = np.argsort(-membership(count) @ curves.max(axis=1))[:_REFERENCES]
+    starts = np.array([paths_from(lags, count, reference) for reference in references])
     margin = int(2 * _REACH / step) + 4
-    paths, heights = align(np.pad(curves, ((0, 0), (margin, margin))), step, table[:, references].T, _REACH)
+    paths, heights = align(np.pad(curves, ((0, 0), (margin, margin))), step, starts, _REACH)
     best = heights.sum(axis=1).argmax()
     return paths[best], heights[best]
 

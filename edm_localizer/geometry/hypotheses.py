@@ -17,7 +17,7 @@ import itertools
 
 import numpy as np
 
-from ..spectral.cross import pairs
+from ..spectral.pairs import pair_numbers
 from .region import FAR, Region
 
 QUADS, TRIPLES = 36, 12
@@ -31,9 +31,7 @@ class Subsets:
         self._region = region
         count = len(region.microphones)
         self._candidates = candidates
-        self._pair = np.zeros((count, count), np.intp)
-        self._pair[pairs(count)] = np.arange(len(pairs(count)[0]))
-        self._pair += self._pair.T
+        self._pair = pair_numbers(count)
         budget = min(1.0, (3 / candidates) ** 2)
         self._near = None
         if count > 3 and region.rank > 1:
@@ -122,12 +120,16 @@ def _choices(candidates: int, count: int) -> np.ndarray:
 
 @functools.cache
 def _pool(count: int, size: int) -> np.ndarray:
-    """Distinct subsets in a fixed shuffled order, dealt so that every microphone appears about equally."""
+    """Distinct subsets in a fixed shuffled order, dealt so that every microphone appears about equally.
+
+    The first of each is paired with the others.
+    """
     shuffle = np.random.RandomState(0)  # its sequence is the same in every NumPy release
     found: dict[tuple[int, ...], None] = {}
     for _ in range(40):
         order = shuffle.permutation(count)
         for start in range(0, count, max(1, count // 8)):
-            first, *others = np.roll(order, -start)[:size]
+            first, *rest = np.roll(order, -start)
+            others = [other for other in rest if pair_numbers(count)[first, other] >= 0][: size - 1]
             found[(first, *sorted(others))] = None
     return np.array(list(found)[: 2 * QUADS])

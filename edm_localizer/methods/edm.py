@@ -14,7 +14,7 @@ from ..array import MicArray
 from ..geometry.rank import cost_curves
 from ..search.detection import Detection
 from ..search.direct import direct
-from ..search.evidence import SMALL
+from ..search.evidence import SMALL, diffuse_coherence
 from ..search.finder import Arrival, Finder
 from ..search.misfit import FitTest
 from ..search.monitor import stray_faults
@@ -25,7 +25,8 @@ from ..search.verdict import ECHO, judge
 from ..settings import Settings
 from ..spectral.background import Canceller
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, pairs
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import partners
 from ..spectral.polarity import suspected_signs
 from ..spectral.stft import FRAME_SECONDS, Framing
 from ..spectral.weights import Frames, OnsetWeights, Weighted
@@ -43,7 +44,8 @@ class EdmBase(Method):
         seconds = max(FRAME_SECONDS, 3.5 * array.aperture / self.speed)
         self.framing = replace(Framing.lasting(seconds, sample_rate, taper=2), lead_in=True)
         self._prepare()
-        canceller = Canceller(self._finder.diffuse.matrices(len(array))) if live else None
+        some = self.framing.frequencies[:: self.framing.bins // 32]
+        canceller = Canceller(diffuse_coherence(array.positions, some, self.speed)) if live else None
         self.weights = OnsetWeights(self.framing, canceller, edges=array.aperture < SMALL)
 
     @property
@@ -158,7 +160,8 @@ def _explain(finder: Finder, total: CrossSpectra, arrival: Arrival) -> Explanati
     microphones = finder.region.microphones
     curves = finder.curves(total)
     candidates = finder.candidates(curves)
-    shown = range(len(microphones) - 1)
+    others = partners(len(microphones))[0]
+    shown = range(len(others))
     inside = np.abs(finder.correlator.lags) <= finder.spacings[:, None] + 0.02
     distances, costs = np.empty(0), np.empty((0, 0))
     if len(microphones) > 3:
@@ -166,7 +169,7 @@ def _explain(finder: Finder, total: CrossSpectra, arrival: Arrival) -> Explanati
         limit = np.clip(2 * np.linalg.norm(arrival.point - microphones[0]), 3, 12)
         distances, costs = cost_curves(microphones, paths[:, 1:] - paths[:, :1], limit)
     return Explanation(
-        [(0, int(pairs(len(microphones))[1][index])) for index in shown],
+        [(0, int(other)) for other in others],
         [finder.correlator.lags[inside[index]] for index in shown],
         [curves[index, inside[index]] for index in shown],
         [candidates[index] for index in shown],

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..search.evidence import DiffuseField
-from ..spectral.cross import pairs
+from ..spectral.pairs import pairs
 from .patterns import DISTINCT
 
 _COHERENT = 4.5  # standard deviations by which the two halves of a moment must agree

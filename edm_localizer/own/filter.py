@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..array import MicArray
-from ..search.evidence import DiffuseField
+from ..search.evidence import diffuse_coherence
 from ..spectral.stft import Framing
 from ..spectral.weights import Frames
 from .nulls import FEWEST, Nulls
@@ -33,7 +33,7 @@ class OwnFilter:
 
     def __init__(self, array: MicArray, framing: Framing, speed: float, *, nulls: bool) -> None:
         count, sounds = len(array), array.own_sounds
-        self._diffuse = DiffuseField.between(array.positions, framing.frequencies, speed).matrices(count)
+        self._diffuse = diffuse_coherence(array.positions, framing.frequencies, speed)
         self._hop = framing.hop_seconds
         self._learned = np.empty((0, framing.bins, count, count), np.complex64)
         self._steady = np.empty(0, bool)

@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..own_sounds import OwnSounds
-from ..spectral.cross import pairs
+from ..spectral.pairs import pairs
 from ..spectral.stft import Framing
 
 DISTINCT = 4.0  # times the mean power of the weaker directions, which shows a source

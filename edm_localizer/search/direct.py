@@ -9,7 +9,8 @@ import numpy as np
 from ..geometry.directions import around, best, unit
 from ..geometry.region import FAR
 from ..spectral.beam import Beam
-from ..spectral.cross import SATURATION, CrossSpectra, incidence
+from ..spectral.cross import SATURATION, CrossSpectra
+from ..spectral.pairs import incidence
 from .evidence import SMALL
 from .finder import Arrival, Finder
 from .innovation import first_direction

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, hermitian, pairs
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import hermitian, pairs, thinning
 
 _MISMATCH = 0.5  # how far the coherence of real diffuse sound, once weighted, may stray from the ideal
 _LEFT = (1.0, 1.15), (1.0, 0.0)  # by the dimensions that nulls take: the share of that which they leave
@@ -22,24 +23,22 @@ def threshold(count: int, aperture: float) -> float:
     return 10 + count + (2.5 if count > 2 else 0.8) * float(np.log1p(aperture / 0.1))
 
 
+def diffuse_coherence(positions: np.ndarray, frequencies: np.ndarray, speed: float) -> np.ndarray:
+    """(bins, M, M) the coherence sinc(k d) that sound from all sides has between microphones d apart."""
+    spacings = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    return np.sinc((2 * frequencies / speed)[:, None, None] * spacings).astype(np.float32)
+
+
 class DiffuseField:
-    """The coherence sinc(k d) that sound from all sides has between microphones d apart."""
+    """That coherence for each pair, and what it means for a test of evidence."""
 
     def __init__(self, spacings: np.ndarray, wavenumbers: np.ndarray) -> None:
         self._wavenumbers, self._small = wavenumbers, spacings.max() < SMALL
         self.coherence = np.sinc(spacings[:, None] * wavenumbers / np.pi).astype(np.float32)
         self.telling = (1 - self.coherence**2) ** 2  # where a source and the field can be told apart
 
-    @classmethod
-    def between(cls, positions: np.ndarray, frequencies: np.ndarray, speed: float) -> DiffuseField:
-        """For microphones at (M, 3) `positions`."""
-        first, second = pairs(len(positions))
-        return cls(
-            np.linalg.norm(positions[first] - positions[second], axis=1), 2 * np.pi * frequencies / speed
-        )
-
     def matrices(self, count: int) -> np.ndarray:
-        """(bins, M, M) coherence between all `count` microphones."""
+        """(bins, M, M) coherence between the pairs of `count` microphones."""
         return hermitian(np.ones((count, len(self._wavenumbers)), np.float32), self.coherence)
 
     @staticmethod
@@ -69,7 +68,8 @@ class DiffuseField:
     def steered(self, beam: Beam) -> np.ndarray:
         """(bins,) the share of the field's power that `beam` hears."""
         count = len(beam.paths)
-        return (count + 2 * (self.coherence * beam.pattern.real).sum(axis=0)) / np.float32(count**2)
+        crossed = (self.coherence * beam.pattern.real).sum(axis=0)
+        return (count + 2 * thinning(count) * crossed) / np.float32(count**2)
 
     def test(self, spectra: CrossSpectra) -> Evidence:
         """Prepare to test beams against `spectra`."""

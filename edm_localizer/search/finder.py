@@ -16,8 +16,9 @@ from ..geometry.region import Region
 from ..settings import Settings, sound_speed
 from ..spectral.beam import Beam
 from ..spectral.candidates import highest_peaks, widened
-from ..spectral.cross import CrossSpectra, incidence
+from ..spectral.cross import CrossSpectra
 from ..spectral.gcc import Correlator
+from ..spectral.pairs import incidence, membership
 from ..spectral.stft import Framing
 from .evidence import DiffuseField, threshold
 from .paths import align, refine, unbent
@@ -104,7 +105,7 @@ class Finder:
         self.wavenumbers = (2 * np.pi * framing.frequencies / speed).astype(np.float32)
         self._subsets = Subsets(region, settings.candidates)
         self._candidates = settings.candidates
-        self._signs = incidence(len(array))
+        self._signs, self._members = incidence(len(array)), membership(len(array))
         self.spacings = np.linalg.norm(self._signs.T @ region.microphones, axis=1)
         self.correlator = Correlator(framing, speed, array.aperture + 2 * region.reach + 0.05, _INTERPOLATION)
         self.diffuse = DiffuseField(self.spacings, self.wavenumbers)
@@ -122,7 +123,7 @@ class Finder:
 
     def find(self, spectra: CrossSpectra, curves: np.ndarray) -> Arrival | None:
         """The strongest source in `spectra` and their `curves`, or None if nothing stands out from chance."""
-        tops = np.abs(self._signs) @ curves.max(axis=1)
+        tops = self._members @ curves.max(axis=1)
         hypotheses, finalists = self._hypotheses(curves, tops.sum() / 2)
         paths, heights = align(curves, self.correlator.step, self.region.paths(finalists), self.region.reach)
         power = np.maximum(heights.sum(axis=1), 1e-12)
@@ -266,7 +267,7 @@ class Finder:
 
     def _variances(self, spectra: CrossSpectra, heights: np.ndarray) -> np.ndarray:
         """Of each path, from how far its peak rises over chance; `LEFT_OUT` where it is lost in it."""
-        energy = np.abs(self._signs) @ np.abs(spectra.whitened) ** 2
+        energy = self._members @ np.abs(spectra.whitened) ** 2
         total = energy.sum(axis=1) + 1e-20
         score = heights * len(self.wavenumbers) / np.sqrt(total)
         bandwidth = energy @ self.wavenumbers**2 / total

@@ -19,7 +19,8 @@ import numpy as np
 
 from ..geometry.directions import around, best
 from ..geometry.region import FAR
-from ..spectral.cross import SATURATION, CrossSpectra, hermitian, phasors
+from ..spectral.cross import SATURATION, CrossSpectra, phasors
+from ..spectral.pairs import group, hermitian
 from .finder import Arrival, Finder
 
 _WIDTH = 32  # bins from the middle of a band to its edge; a lag is then 1 ms
@@ -35,8 +36,7 @@ def first_direction(finder: Finder, spectra: CrossSpectra, blend: Arrival) -> np
     region, edges = finder.region, spectra.edges
     if edges is None or np.count_nonzero(edges.power.any(axis=1)) < 3:
         return None
-    used = np.flatnonzero(edges.power.any(axis=1))
-    used = used[:: -(-len(used) // _MOST)]
+    used = group(len(edges.power), np.flatnonzero(edges.power.any(axis=1)), _MOST)
     count, (centres, windows, lagged) = len(used), _bands(min(_TOP, edges.power.shape[1]))
     # Steered at the blend, the phases hardly change within a band.
     turn = blend.beam.turn[used, : windows.shape[1]].T

@@ -17,7 +17,8 @@ from ..array import MicArray
 from ..geometry import posterior
 from ..settings import Settings
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, incidence, pairs
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import membership, partners, paths_from, voted_paths
 from ..spectral.stft import Framing
 from .direct import direct
 from .finder import Arrival, Finder
@@ -121,17 +122,17 @@ class FitTest:
     def look(self, spectra: CrossSpectra, arrivals: list[Arrival]) -> Look | None:
         """Compare the peaks of `spectra` with the `arrivals` found there. None if too few are clear."""
         finder, count = self._finder, len(spectra.power)
-        cross, membership = spectra.whitened * finder.diffuse.telling, np.abs(incidence(count))
+        cross, members = spectra.whitened * finder.diffuse.telling, membership(count)
         size = 4 * (cross.shape[1] - 1)
         curves = fft.irfft(cross, size) * (size / 2)
         tops, chance = curves.max(axis=1), np.sqrt((np.abs(cross) ** 2).sum(axis=1)) + 1e-12
-        clear = membership @ (tops / chance) > _CLEAR * (count - 1)
+        clear = members @ (tops / chance) > _CLEAR * partners(count).shape[1]
         if clear.mean() < 0.5:
             return None
         fits, explained = np.zeros(count, bool), 0.0
         for arrival in arrivals:
             each = arrival.beam.steer(cross).sum(axis=1).real
-            fits |= arrival.used & (membership @ each > _EXPLAINED * (membership @ tops))
+            fits |= arrival.used & (members @ each > _EXPLAINED * (members @ tops))
             explained = max(explained, float(each.sum() / tops.sum()))
         paths = _wavefront(curves, count, float(2 * np.pi / finder.wavenumbers[1] / size))
         own = Beam(paths, finder.wavenumbers).power(cross) / tops.sum()
@@ -178,8 +179,5 @@ def _wavefront(curves: np.ndarray, count: int, step: float) -> np.ndarray:
     size, best = curves.shape[1], curves.argmax(axis=1)
     before, top, after = (curves[np.arange(len(best)), (best + shift) % size] for shift in (-1, 0, 1))
     lags = (best + size // 2) % size - size // 2 + (after - before) / (2 * (2 * top - before - after) + 1e-12)
-    table = np.zeros((count, count))
-    table[pairs(count)] = lags * step
-    table -= table.T
-    reference = int((np.abs(incidence(count)) @ top).argmax())
-    return np.median(table - table[reference], axis=1)
+    reference = int((membership(count) @ top).argmax())
+    return voted_paths(lags * step, paths_from(lags * step, count, reference))

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, incidence, pairs
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import incidence, pair_numbers, partners, thinning
 
 _SWEEPS = 3
 _SPREAD = 0.7  # the bins' errors partly cancel, as echoes ripple them up and down
@@ -32,17 +33,16 @@ def align(curves: np.ndarray, step: float, paths: np.ndarray, reach: float) -> t
     count = paths.shape[1]
     side = int(reach / step) + 2
     shifts = np.arange(-side, side + 1)
-    first, second = pairs(count)
-    table = np.concatenate([curves, curves[:, ::-1], np.zeros_like(curves[:1])])
-    rows = np.full((count, count), len(table) - 1)
-    rows[first, second], rows[second, first] = np.arange(len(table) - 1).reshape(2, -1)
+    others, own = partners(count), np.arange(count)[:, None]
+    table = np.concatenate([curves, curves[:, ::-1]])
+    rows = pair_numbers(count)[own, others] + len(curves) * (others < own)
     windows = np.lib.stride_tricks.sliding_window_view(table, len(shifts), axis=1)
     start = np.rint(paths / step).astype(np.intp)
     origin = start[:, :, None] + (curves.shape[1] // 2 - side)
     preference = (1 - 0.3 * (shifts[1:-1] / side) ** 2).astype(np.float32)
     current = start
     for _ in range(_SWEEPS):
-        sums = windows[rows, np.clip(origin - current[:, None], 0, windows.shape[1] - 1)].sum(axis=2)
+        sums = windows[rows, np.clip(origin - current[:, others], 0, windows.shape[1] - 1)].sum(axis=2)
         best = (sums[..., 1:-1] * preference).argmax(axis=-1) + 1
         previous, current = current, start + shifts[best]
         if np.array_equal(previous, current):
@@ -51,7 +51,7 @@ def align(curves: np.ndarray, step: float, paths: np.ndarray, reach: float) -> t
     before, top, after = (sums.take(flat + shift) for shift in (-1, 0, 1))
     fraction = np.clip((after - before) / (2 * np.maximum(2 * top - before - after, 1e-12)), -1, 1)
     # Each microphone was placed against the others' last paths, whose mean error it has taken on.
-    moved = (current - previous + fraction) * (count - 1) / count
+    moved = (current - previous + fraction) * others.shape[1] / (others.shape[1] + 1)
     return (previous + moved) * step, top + (after - before) * fraction / 4
 
 
@@ -65,7 +65,7 @@ def unbent(spectra: CrossSpectra, wavenumbers: np.ndarray, paths: np.ndarray) ->
         return spectra
     beam = Beam(paths, wavenumbers)
     heard, lost = (
-        part.power.sum(axis=0) + 2 * beam.steer(part.cross).real.sum(axis=0)
+        part.power.sum(axis=0) + 2 * thinning(len(paths)) * beam.steer(part.cross).real.sum(axis=0)
         for part in (spectra, spectra.null)
     )
     gain = np.maximum(len(paths) * spectra.weight - lost, _LEAST_GAIN * spectra.weight) + np.float32(1e-9)

@@ -15,7 +15,8 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, incidence, pairs
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import incidence, pairs
 from .finder import Arrival, Finder
 
 _LOW, _FULL = 5.0, 15.0  # wavenumbers between which the band fades in: lower down, a voice's pitch is clutter

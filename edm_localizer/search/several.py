@@ -13,7 +13,8 @@ import numpy as np
 from scipy import fft
 
 from ..spectral.beam import Beam
-from ..spectral.cross import CrossSpectra, pairs
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import pairs
 from ..spectral.weights import Weighted
 from .finder import Arrival, Finder
 

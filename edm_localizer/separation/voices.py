@@ -16,7 +16,7 @@ from ..audio.resampling import Resampler
 from ..intake import Intake
 from ..results import Voice
 from ..search.detection import Detection
-from ..search.evidence import DiffuseField
+from ..search.evidence import diffuse_coherence
 from ..spectral.cross import phasors
 from ..spectral.stft import Framing
 from ..tracking.tracker import PATIENCE
@@ -128,8 +128,8 @@ class Voices:
             reference_channels=range(len(used), len(self._channels)),
             own_sounds=array.own_sounds and array.own_sounds.selected(used.tolist()),
         )
-        field = DiffuseField.between(self._plain.positions, _FRAMING.frequencies, self._speed)
-        self._mixture = Mixture(field.matrices(len(used)), float(np.interp(array.aperture, *_TRUST)))
+        field = diffuse_coherence(self._plain.positions, _FRAMING.frequencies, self._speed)
+        self._mixture = Mixture(field, float(np.interp(array.aperture, *_TRUST)))
         self._intake = Intake(self._plain, _FRAMING, self._speed, _BATCH, live=True, nulls=False)
 
     def _restart(self, origin: float) -> None:

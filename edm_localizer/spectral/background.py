@@ -77,12 +77,12 @@ class Canceller:
     `search.paths.unbent` makes up for that.
 
     Args:
-        diffuse: (bins, M, M) coherence of sound from all sides, which has a principal direction too.
+        diffuse: (N, M, M) coherence of sound from all sides across the band, which has a principal direction.
     """
 
     def __init__(self, diffuse: np.ndarray) -> None:
         count = diffuse.shape[1]
-        usual = _upper_median(np.linalg.eigvalsh(diffuse[::8])[:, -1]) / count
+        usual = _upper_median(np.linalg.eigvalsh(diffuse)[:, -1]) / count
         self._least = max(_ONE_PLACE, usual + _MARGIN) if count >= _FEWEST else np.inf
         self._least_levels: deque[float] = deque(maxlen=_BATCHES)
         self._sum = self._direction = self._spectra = np.empty(0, np.complex64)

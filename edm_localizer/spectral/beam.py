@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cross import pairs, phasors
+from .cross import phasors
+from .pairs import pairs
 
 
 class Beam:

@@ -1,4 +1,4 @@
-"""Weighted cross-spectra of every microphone pair: all that the default method keeps of the audio."""
+"""Weighted cross-spectra of the microphone pairs: all that the default method keeps of the audio."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from .pairs import membership, pairs, products, thinning
 from .weights import Weighted
 
 SATURATION = 3.0  # total weight beyond which a bin gains little: the room, not the noise, then limits it
@@ -16,30 +17,6 @@ _RESHAPED = 0.1  # mean depth of the nulls, from 0 to 1
 _TAPER = 0.08  # share of the band, at its top, where anti-aliasing filters bend the phase
 _ECHO_GAIN = 2.5  # undoes the compression of the magnitudes
 _SHORTEST_ECHO = 8.0  # samples; slower ripple is the colour of the source and the microphones
-
-
-@functools.cache
-def pairs(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the second microphone of every pair."""
-    first, second = np.triu_indices(count, 1)
-    return first, second
-
-
-@functools.cache
-def incidence(count: int) -> np.ndarray:
-    """(M, P): 1 where a microphone is a pair's first, -1 where it is the second."""
-    identity = np.eye(count, dtype=np.float32)
-    return np.ascontiguousarray(identity[:, pairs(count)[0]] - identity[:, pairs(count)[1]])
-
-
-def hermitian(diagonal: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """(bins, M, M) from its (M, bins) `diagonal` and its (pairs, bins) `upper` triangle."""
-    count, bins = diagonal.shape
-    first, second = pairs(count)
-    table = np.empty((bins, count, count), upper.dtype)
-    table[:, first, second], table[:, second, first] = upper.T, upper.T.conj()
-    table[:, range(count), range(count)] = diagonal.T
-    return table
 
 
 @dataclass(frozen=True)
@@ -62,7 +39,7 @@ class CrossSpectra:
         """Sum `frames`."""
         weights, null, edges = frames.weights, frames.null, frames.edges
         return cls(
-            *_products(frames.spectra),
+            *products(frames.spectra),
             weights.sum(axis=0),
             float(frames.steady.sum()),
             None if null is None else cls._plain(null * np.sqrt(weights)[:, None, None]),
@@ -71,7 +48,7 @@ class CrossSpectra:
 
     @classmethod
     def _plain(cls, spectra: np.ndarray) -> CrossSpectra:
-        cross, power = _products(spectra.reshape(-1, *spectra.shape[2:]))
+        cross, power = products(spectra.reshape(-1, *spectra.shape[2:]))
         return cls(cross, power, power.mean(axis=0), 0.0)
 
     def __add__(self, other: CrossSpectra) -> CrossSpectra:
@@ -115,7 +92,7 @@ class CrossSpectra:
         """
         count, bins = self.power.shape
         first, second = pairs(count)
-        level = (np.abs(incidence(count)) @ np.abs(self.cross) + self.power) / (
+        level = (membership(count) @ np.abs(self.cross) * np.float32(thinning(count)) + self.power) / (
             self.weight + np.float32(1e-6)
         )
         ripple = np.log(level + np.float32(0.01))
@@ -124,15 +101,6 @@ class CrossSpectra:
         ripple = fft.rfft(fft.irfft(ripple) * lifter[0]).real * (self.weight / (self.weight + 1))
         turn = phasors(fft.rfft(fft.irfft(ripple) * lifter[1]).imag)
         return self.whitened * turn[first].conj() * turn[second]
-
-
-def _products(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(pairs, bins) cross-spectra and (M, bins) powers, summed over the frames of `spectra`."""
-    count = spectra.shape[1]
-    first, second = pairs(count)
-    columns = np.ascontiguousarray(spectra.transpose(2, 1, 0))
-    products = (columns @ columns.conj().transpose(0, 2, 1)).reshape(len(columns), -1).T
-    return products[first * count + second], products[:: count + 1].real.copy()
 
 
 def phasors(angles: np.ndarray) -> np.ndarray:

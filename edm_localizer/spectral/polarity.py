@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cross import pairs
+from .pairs import pairs
 
 _MARGIN = 0.1  # by how much troughs must outdo peaks, on average, across the split
 

@@ -21,6 +21,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .background import Canceller, Signature, shared_power
 from .edges import LeadingEdges
+from .pairs import pairs
 from .stft import Framing
 
 CAP = 30.0
@@ -74,9 +75,8 @@ class Frames:
         if signs.min() > 0:
             return self
         null = None if self.null is None else self.null * signs[:, None]
-        own = tuple(
-            cross * np.outer(signs, signs)[np.triu_indices(len(signs), 1)][:, None] for cross in self.own
-        )
+        first, second = pairs(len(signs))
+        own = tuple(cross * (signs[first] * signs[second])[:, None] for cross in self.own)
         return replace(self, spectra=self.spectra * signs[:, None], null=null, own=own)
 
     def masked(self) -> np.ndarray:

@@ -12,8 +12,8 @@ from .audio.checks import channel_samples, checked_block
 from .audio.health import ChannelHealth
 from .own.filter import OwnFilter
 from .search.silence import ABOVE_BAND, DROWNED, ECHOES, NOTHING_HEARD, OWN
+from .spectral.frames import Frames
 from .spectral.stft import Framing, Stft
-from .spectral.weights import Frames
 
 _SLICE = 1 << 16  # samples converted at a time, so that a long recording is never copied whole
 _LARGEST = 1e6  # of a reference channel's samples
@@ -41,6 +41,7 @@ class Intake:
             else None
         )
         self.notes: tuple[str, ...] = ()
+        self._width, self._picked = 0, self._channels
 
     def push(self, block: ArrayLike | None) -> Iterator[Frames]:
         """Take the next (samples, channels). None ends a stretch of a recording."""
@@ -56,15 +57,21 @@ class Intake:
 
     def _spectra(self, block: ArrayLike) -> Iterator[np.ndarray]:
         samples = checked_block(block, self._array)
-        missing = [channel for channel in self._channels if channel >= samples.shape[1]]
+        if samples.shape[1] != self._width:
+            self._take_width(samples.shape[1])
+        for start in range(0, len(samples), _SLICE):
+            picked = channel_samples(samples[start : start + _SLICE], self._picked)
+            yield from self.stft.push(
+                picked * np.equal(self._picked, self._channels) if self.notes else picked
+            )
+
+    def _take_width(self, width: int) -> None:
+        missing = [channel for channel in self._channels if channel >= width]
         text = (
             "The audio has no channel {}, so what the robot plays is not ignored. Check reference_channels."
         )
         self.notes = (text.format(missing[0]),) if missing else ()
-        channels = tuple(min(channel, samples.shape[1] - 1) for channel in self._channels)
-        for start in range(0, len(samples), _SLICE):
-            picked = channel_samples(samples[start : start + _SLICE], channels)
-            yield from self.stft.push(picked * np.equal(channels, self._channels) if missing else picked)
+        self._width, self._picked = width, tuple(min(channel, width - 1) for channel in self._channels)
 
     def _screen(self, samples: np.ndarray) -> np.ndarray:
         microphones, references = self.health(samples[: len(self._array)]), samples[len(self._array) :]

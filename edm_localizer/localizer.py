@@ -177,11 +177,12 @@ class Localizer:
         for frames in self._intake.push(block):
             self._method.add(frames)
             update = self._method.solve()
-            update = replace(update, status=self._intake.reason(update.status))
-            self._status = update.status
+            self._status = self._intake.reason(update.status)
+            if self._status != update.status:
+                update = replace(update, status=self._status)
             if update.detections:
                 self._notes = update.notes
-                dated = [replace(found, time=self._now + found.time) for found in update.detections]
+                dated = [found.changed(time=self._now + found.time) for found in update.detections]
                 self._told = max(self._told + self._method.framing.hop_seconds, *(d.time for d in dated))
                 update = replace(update, detections=dated, time=self._told)
             updates.append(update)

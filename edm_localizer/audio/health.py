@@ -51,7 +51,12 @@ class ChannelHealth:
         """Return (microphones, samples) with the faulty channels set to zero."""
         seconds = samples.shape[1] / self._sample_rate
         self._now += seconds
-        top, bottom = samples.max(axis=1), samples.min(axis=1)
+        top, bottom = np.maximum.reduce(samples, axis=1), np.minimum.reduce(samples, axis=1)
+        sound = _plainly_sound(samples, top, bottom)
+        static = self._static(samples, None) if sound else None
+        if sound and static is None:
+            self._silent_for.fill(0)
+            return samples
         broken = ~((top < _LARGEST) & (bottom > -_LARGEST))
         top[broken] = bottom[broken] = 0
         swing = top - bottom
@@ -59,7 +64,9 @@ class ChannelHealth:
         dead &= ~broken
         self._silent_for = (self._silent_for + seconds) * dead
         clipped = (flat_tops(samples, top, bottom) > _CLIPPED) & ~dead
-        static = self._static(samples, ~(broken | dead | clipped))
+        if not sound:
+            static = self._static(samples, ~(broken | dead | clipped))
+        static = np.zeros_like(dead) if static is None else static
         dead = dead | static
         if not (broken | dead | clipped).any():
             return samples
@@ -78,6 +85,16 @@ class ChannelHealth:
                 self._seen[self._channels[index]] = (kind, self._now)
         left_out = broken | dead | (clipped & spare)
         return np.where(left_out[:, None], np.float32(0), samples)
+
+
+def _plainly_sound(samples: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> bool:
+    """A quick test that the usual batch passes, and none with a dead, clipped or broken channel."""
+    tops, bottoms = top.tolist(), bottom.tolist()
+    swings = [high - low for high, low in zip(tops, bottoms)]
+    if not (sum(swings) + max(tops) - min(bottoms) < _LARGEST and min(swings) > _DEAD * max(swings)):
+        return False
+    extremes = (np.count_nonzero(samples == side[:, None]) - len(samples) for side in (top, bottom))
+    return max(swings) <= _AUDIBLE or sum(extremes) < _CLIPPED * samples.shape[1]
 
 
 def flat_tops(samples: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

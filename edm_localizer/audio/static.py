@@ -21,20 +21,29 @@ class Static:
         self._levels = np.empty((count, 0))
         self._static = np.zeros(count)  # the level of each channel that holds static, else 0
         self._acoustic = np.zeros(count)  # the level at which each was shown to hear a steady sound, else 0
+        self._known = False  # whether there is any of either
 
-    def __call__(self, samples: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        """Take (microphones, samples), and return which of the `usable` ones hold only static."""
+    def __call__(self, samples: np.ndarray, usable: np.ndarray | None) -> np.ndarray | None:
+        """Take (microphones, samples), and return which of the `usable` ones hold only static.
+
+        None stands for all that are usable, and for none that hold static.
+        """
         whole = samples.shape[1] - samples.shape[1] % self._chunk
         if not whole:
             return self._static > 0
-        slopes = np.diff(
-            np.where(usable[:, None], samples[:, :whole], 0).reshape(len(samples), -1, self._chunk)
-        )
-        fresh = np.einsum("ijk,ijk->ij", slopes, slopes).astype(float) + 1e-30
-        levels = self._levels = np.hstack([self._levels, fresh])[:, -max(_CHUNKS, fresh.shape[1]) :]
-        low, high = levels.min(axis=1), levels.max(axis=1)
+        chunks = samples[:, :whole] if usable is None else np.where(usable[:, None], samples[:, :whole], 0)
+        chunks = chunks.reshape(len(samples), -1, 1, self._chunk)
+        slopes = chunks[..., 1:] - chunks[..., :-1]
+        fresh = (slopes @ slopes.swapaxes(2, 3))[..., 0, 0]
+        levels = np.concatenate([self._levels, fresh], axis=1)
+        levels = self._levels = levels[:, -max(_CHUNKS, fresh.shape[1]) :]
+        low, high = np.minimum.reduce(levels, axis=1) + 1e-30, np.maximum.reduce(levels, axis=1) + 1e-30
+        swings = (high / low).tolist()
+        if not self._known and (min(swings) >= _STEADY or max(swings) <= _SWING):
+            return None
         for known in (self._static, self._acoustic):  # what was found holds while the level does
             known *= (fresh.max(axis=1) < _STEADY * known) & (fresh.min(axis=1) * _STEADY > known)
+        usable = np.ones(len(samples), bool) if usable is None else usable
         hearing = usable & (high > _SWING * low)
         suspects = usable & (high < _STEADY * low) & (self._static + self._acoustic == 0)
         if suspects.any() and hearing.sum() > 1 and levels.shape[1] >= _CHUNKS:
@@ -44,6 +53,7 @@ class Static:
                 others = usable & (np.arange(len(samples)) != index)
                 found = self._acoustic if _shares_sound(samples[index], samples[others]) else self._static
                 found[index] = level[index]
+        self._known = bool(self._static.any() or self._acoustic.any())
         return self._static > 0
 
 

@@ -169,7 +169,7 @@ class Learner:
         sources: list[Source] = []
         for _ in range(cluster.sources):
             spectra = CrossSpectra(cross, power, np.full(len(table), weight), 0.0)
-            arrival = finder.find(spectra, finder.curves(spectra))
+            arrival = finder.find(spectra)
             source = judge(finder.region, arrival)[0] if arrival else None
             if (
                 arrival is None

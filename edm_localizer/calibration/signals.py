@@ -59,7 +59,8 @@ class _Sums:
         samples = np.where(finite, samples, np.float32(0))
         self.broken += ~finite.all(axis=1)
         self.flat += flat_tops(samples, samples.max(axis=1), samples.min(axis=1)) * samples.shape[1]
-        self.static += self._find_static(samples, np.ptp(samples, axis=1) > 0) * samples.shape[1]
+        if (static := self._find_static(samples, np.ptp(samples, axis=1) > 0)) is not None:
+            self.static += static * samples.shape[1]
         self.samples += samples.shape[1]
         pieces = samples[:, : samples.shape[1] // self._piece * self._piece].reshape(
             len(samples), -1, self._piece

@@ -13,11 +13,12 @@ from ..search.evidence import DiffuseField
 from ..search.paths import align, refine
 from ..spectral.beam import Beam
 from ..spectral.cross import CrossSpectra
+from ..spectral.frames import Frames
 from ..spectral.gcc import Correlator
 from ..spectral.pairs import membership, pairs, paths_from
 from ..spectral.polarity import suspected_signs
 from ..spectral.stft import Framing, Stft
-from ..spectral.weights import Frames, OnsetWeights
+from ..spectral.weights import OnsetWeights
 from .report import Read
 
 _FRAMES = 16  # in one stretch: about 0.4 s, in which a walker does not get far

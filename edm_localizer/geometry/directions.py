@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -10,17 +11,18 @@ from .region import Region
 
 _CAP = np.cos(np.radians(50))  # directions farther than this from an arrival are another source's
 _SHARPNESS = 25.0  # of the mean over the best directions
+_AXES = np.eye(3)
 
 
 def unit(vector: np.ndarray) -> np.ndarray:
     """The direction of (3,) `vector`, or +x if it has none."""
-    length = np.linalg.norm(vector)
+    length = math.sqrt(vector @ vector)
     return vector / length if length > 1e-9 else np.array([1.0, 0.0, 0.0])
 
 
 def across(direction: np.ndarray) -> np.ndarray:
     """The (3, 3) projection that takes out what lies along a unit `direction`."""
-    return np.eye(3) - np.outer(direction, direction)
+    return _AXES - direction[:, None] * direction
 
 
 def around(region: Region, point: np.ndarray) -> np.ndarray:

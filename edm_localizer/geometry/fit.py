@@ -11,13 +11,14 @@ Steps are taken in angle and inverse range, in which a far source is as well beh
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from .region import FAR, HEIGHT_ERROR, Region
+from .region import FAR, HEIGHT_ERROR, SMALLEST, Region
 
 # Survey errors, as shares of the region's tolerance, and how often each is expected.
 _SIZES = np.array([0.0, 0.015, 0.05, 0.15, 0.45, 1.0])
@@ -26,6 +27,7 @@ _SPEED_ERROR = 0.01  # relative, for the rough surveys
 _SHRINKAGE = 0.0025  # metres by which a housing changes the delays across an array of a few centimetres
 _NEAREST = 0.7  # metres; sources are seldom nearer to a small array
 _IMAGE = -6.0  # log odds of a point beyond the floor or the ceiling, where only an image can be
+_SETTLED = 0.01, 0.06  # radians: a step that ends the fit, and the same on an array too small for range
 _AXES = np.eye(3)
 LEFT_OUT = 1.0  # square metres; the variance that takes a path out of the fit
 
@@ -50,6 +52,7 @@ class Fit:
         shares: (H, L) posterior of each size of survey error.
         covariances: (H, L, 3, 3) of the point under each size.
         surprise: (H, M) log odds that the fit is better without each microphone.
+        slopes: (H, 3, M) how the point moves with each path, under the likeliest size.
     """
 
     points: np.ndarray
@@ -59,6 +62,7 @@ class Fit:
     shares: np.ndarray
     covariances: np.ndarray
     surprise: np.ndarray
+    slopes: np.ndarray
 
     def __getitem__(self, index: int) -> Fit:
         return Fit(*(values[index : index + 1] for values in vars(self).values()))
@@ -76,16 +80,9 @@ def fit(
     """Fit (H, 3) `points` to (H, M) `paths` in at most `steps` steps, within the `slabs` if there are any."""
     aperture = region.aperture
     weights = 1 / (variances[:, None] + (_SIZES[:, None] * region.tolerance) ** 2)
-    # Precisions of the step across and along the ray, of the offset and of the speed.
-    precision = np.zeros((len(_SIZES), 5))
-    precision[:, :2], precision[:, 2] = 2.0, max(_NEAREST / aperture, 0.3) ** 2
-    speed_error = _SPEED_ERROR * np.minimum(4 * _SIZES, 1)
-    precision[:, 4] = 1 / (
-        speed_error**2 + (_SHRINKAGE / aperture / (1 + (aperture / 0.1) ** 3)) ** 2 + 1e-12
-    )
-    constant = _PRIOR + 0.5 * (np.log(weights) @ region.say + np.log(precision[:, 4]))
-    weights = weights * region.say
-    prior, centring = precision[..., None] * np.eye(5), np.eye(paths.shape[1]) - 1 / paths.shape[1]
+    precision, prior, constant = _priors(aperture)
+    constant = constant + 0.5 * np.log(weights) @ region.say
+    weights, centring = weights * region.say, _centring(paths.shape[1])
     for remaining in range(steps, 0, -1):
         ranges = np.sqrt(np.einsum("ij,ij->i", points, points)) + 1e-12
         scale = np.maximum(ranges, aperture)
@@ -127,11 +124,13 @@ def fit(
         move = move[np.arange(len(move)), shares.argmax(axis=1)]
         size = np.abs(move).max(axis=1, keepdims=True)
         points = region.confine(_moved(points, ranges, basis, move / np.maximum(size / 0.4, 1), aperture))
-        if size.max() < 0.01 or remaining == 1:
+        if size.max() < _SETTLED[aperture < SMALLEST] or remaining == 1:
             break
 
     # Each path against the fit of all the others, compared with a path that could be anywhere.
-    free = np.maximum(1 - ((weighted @ covariance) * jacobian[:, None]).sum(axis=-1), 1e-9)
+    gains = weighted @ covariance
+    slopes = basis @ gains[np.arange(len(gains)), shares.argmax(axis=1), :, :3].transpose(0, 2, 1)
+    free = np.maximum(1 - (gains * jacobian[:, None]).sum(axis=-1), 1e-9)
     left = residuals[:, None] - (jacobian[:, None] @ step[..., None])[..., 0]
     odds = 0.5 * (weights * left**2 / free - np.log(weights * free * LEFT_OUT))
     odds += (likelihood - (best + np.log(total))[:, None])[..., None]
@@ -141,7 +140,28 @@ def fit(
     if np.isfinite(region.floor) or np.isfinite(region.ceiling):
         deviations = np.sqrt(np.abs((shares * covariances[..., 2, 2]).sum(axis=1)) + HEIGHT_ERROR**2)
         likelihood += np.maximum(log_ndtr(-region.beyond(points) / deviations), _IMAGE)
-    return Fit(points, paths, variances, likelihood, shares, covariances, surprise)
+    return Fit(points, paths, variances, likelihood, shares, covariances, surprise, slopes)
+
+
+@functools.lru_cache(maxsize=8)
+def _priors(aperture: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each size: precisions of the step across and along the ray, of the offset and of the speed.
+
+    Returns:
+        Those as rows and as matrices, and each size's log prior with what the speed's precision adds to it.
+    """
+    precision = np.zeros((len(_SIZES), 5))
+    precision[:, :2], precision[:, 2] = 2.0, max(_NEAREST / aperture, 0.3) ** 2
+    speed_error = _SPEED_ERROR * np.minimum(4 * _SIZES, 1)
+    precision[:, 4] = 1 / (
+        speed_error**2 + (_SHRINKAGE / aperture / (1 + (aperture / 0.1) ** 3)) ** 2 + 1e-12
+    )
+    return precision, precision[..., None] * np.eye(5), _PRIOR + 0.5 * np.log(precision[:, 4])
+
+
+@functools.cache
+def _centring(count: int) -> np.ndarray:
+    return np.eye(count) - 1 / count
 
 
 def _ray_frames(rays: np.ndarray) -> np.ndarray:

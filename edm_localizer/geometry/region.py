@@ -14,6 +14,7 @@ FAR = 1000.0  # apertures from the centroid at which a point stands for a direct
 _STRAIGHT, _FLAT, _SHALLOW = 0.012, 0.002, 0.03
 _SIDE_ODDS = 1.5  # log odds for the usual side of a nearly flat array, which the sound can overrule
 _NARROW = 1.5  # a box's diagonal over its distance, up to which it may block directions
+SMALLEST = 0.1  # metres across, under which a wavefront's bend gives no range
 HEIGHT_ERROR = 0.05  # metres; how well `source_height` is taken to be known
 _MOUNTED = 0.4  # metres from the floor or the ceiling, within which no source is on that side of an array
 _GRAZING = 0.01  # radians that points keep from a flat array's plane, where the delays stop changing
@@ -112,6 +113,15 @@ class Region:
     def beyond(self, points: np.ndarray) -> np.ndarray:
         """The metres by which (..., 3) `points` lie under the floor or over the ceiling; negative between."""
         return np.maximum(self.floor - points[..., 2], points[..., 2] - self.ceiling)
+
+    def holds(self, point: np.ndarray, ranged: bool) -> bool:
+        """Whether `point`, or its direction if it is not `ranged`, is clear of every limit."""
+        if self.normal is not None and point @ self.normal <= 0:
+            return False
+        if len(self._excluded) and self.excludes(point, ranged=ranged):
+            return False
+        inside = self.box is None or not ranged or ((self.box[0] < point) & (point < self.box[1])).all()
+        return bool(inside and (not ranged or self.floor < point[2] < self.ceiling))
 
     def surrounds(self, point: np.ndarray) -> bool:
         """Whether `point` is within the microphones' span on every axis."""

@@ -11,8 +11,8 @@ import numpy as np
 from ..array import MicArray
 from ..search.detection import Detection
 from ..settings import Settings, sound_speed
+from ..spectral.frames import Frames
 from ..spectral.stft import Framing
-from ..spectral.weights import Frames
 
 
 @dataclass(frozen=True)

@@ -23,13 +23,14 @@ from ..search.silence import ABOVE_BAND, COMMON_MODE, NOTHING_HEARD, TONE, above
 from ..search.surfaces import with_echoes
 from ..search.verdict import ECHO, judge
 from ..settings import Settings
-from ..spectral.background import Canceller
 from ..spectral.beam import Beam
 from ..spectral.cross import CrossSpectra
+from ..spectral.edges import Edges
+from ..spectral.frames import Frames, Weighted
 from ..spectral.pairs import partners
 from ..spectral.polarity import suspected_signs
 from ..spectral.stft import FRAME_SECONDS, Framing
-from ..spectral.weights import Frames, OnsetWeights, Weighted
+from ..spectral.weights import OnsetWeights
 from .base import Explanation, Method, Update
 
 MAX_EXCLUDED = 3  # sounds in excluded regions that are looked past
@@ -45,8 +46,8 @@ class EdmBase(Method):
         self.framing = replace(Framing.lasting(seconds, sample_rate, taper=2), lead_in=True)
         self._prepare()
         some = self.framing.frequencies[:: self.framing.bins // 32]
-        canceller = Canceller(diffuse_coherence(array.positions, some, self.speed)) if live else None
-        self.weights = OnsetWeights(self.framing, canceller, edges=array.aperture < SMALL)
+        diffuse = diffuse_coherence(array.positions, some, self.speed) if live else None
+        self.weights = OnsetWeights(self.framing, diffuse, edges=array.aperture < SMALL)
 
     @property
     def finder(self) -> Finder:
@@ -60,6 +61,7 @@ class EdmBase(Method):
             (self.array, self.settings),
             Finder(self.array, self.framing, self.settings),
         )
+        self._centroid = np.append(self.array.centroid, 0)  # as a row of hypotheses
         self.fit_test = FitTest(self._finder, self.array, self.framing, self.settings)
 
     def find(self, spectra: CrossSpectra) -> tuple[Arrival | None, np.ndarray | None]:
@@ -71,7 +73,7 @@ class EdmBase(Method):
         signs = None if spectra.nulled else suspected_signs(curves, len(self.array))
         if signs is not None:
             flipped = spectra.flipped(signs)
-            other = finder.find(flipped, finder.curves(flipped))
+            other = finder.find(flipped)
             if other is not None and other.evidence > 1.3 * (arrival.evidence if arrival else 1):
                 return other, signs
         return arrival, None
@@ -80,7 +82,7 @@ class EdmBase(Method):
         """Why `arrival` is no source, if it is none."""
         if above_band(spectra):
             return ABOVE_BAND
-        if spectra.steady < 0.1 * spectra.weight.sum():
+        if spectra.steady < 0.1 * spectra.total:
             return self.fit_test.tiny(arrival.paths)
         # Hum is largely steady, and no delay at all explains it about as well.
         finder = self.finder
@@ -90,11 +92,10 @@ class EdmBase(Method):
 
     def update(self, detections: list[Detection], status: str, hypotheses: np.ndarray) -> Update:
         """The answer, from `hypotheses` about the centroid and the status of the strongest detection."""
-        region = self.finder.region
         if status == ECHO and is_tone(self.weights.risen):
             status = TONE
         notes = tuple(dict.fromkeys(note for detection in detections for note in detection.notes))
-        return Update(detections, status, hypotheses + [*region.centroid, 0], notes=notes)
+        return Update(detections, status, hypotheses + self._centroid, notes=notes)
 
 
 class Edm(EdmBase):
@@ -109,7 +110,8 @@ class Edm(EdmBase):
         self.finder.own = max(frames.own, self.finder.own, key=len)
         weighted = self.weights(frames, keep_steady=True)
         batch = CrossSpectra.of(weighted)
-        self._total = batch if self._total is None else self._total + batch
+        total = batch if self._total is None else self._total + batch
+        self._total = replace(total, edges=(Edges.made_of(total.edges),)) if total.edges else total
         if self.settings.max_sources > 1 or self.settings.exclude:
             self._kept = weighted if self._kept is None else self._kept + weighted
             if len(self._kept.weights) > 1.5 * _KEPT_FRAMES:

@@ -8,7 +8,6 @@ on a window of its own, without searching.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from dataclasses import dataclass, field
 
@@ -18,7 +17,7 @@ from ..array import MicArray
 from ..search.detection import Detection
 from ..search.evidence import Evidence
 from ..search.finder import Arrival, Finder
-from ..search.focus import CONFIRMED, FOLLOWED, Focus, alike
+from ..search.focus import Focus
 from ..search.memory import Memory
 from ..search.monitor import Monitor
 from ..search.reticence import Reticence
@@ -27,14 +26,17 @@ from ..search.silence import ECHOES, NOTHING_HEARD, is_tone, why_silent
 from ..search.window import Window
 from ..settings import Settings
 from ..spectral.cross import CrossSpectra
-from ..spectral.weights import MEMORY, Frames, Weighted
+from ..spectral.frames import Frames, Weighted
+from ..spectral.levels import MEMORY
 from .base import Update
 from .edm import MAX_EXCLUDED, EdmBase
 
 _STILL_HEARD = 3.0  # the least evidence, in the newest frames, of a source that is already known
 _CLEAR = 2.0  # the evidence, in thresholds, of a find that becomes a focus
 _UNSETTLED = 0.35  # seconds after which a focus that has not settled was a moving source, passing by
+_FILLED = 0.45  # seconds that fill a window, for which a mere background is gathered before a search
 _TURN = 0.3  # seconds that a focus may go on being heard without being measured again
+_KNOWN = 1.0  # seconds for which a settled focus counts as being heard
 _REMEMBERED = 2.0  # seconds for which a silent focus is listened for
 
 
@@ -58,12 +60,18 @@ class _Batch:
     """The newest frames, and the foci heard in them so far."""
 
     frames: Weighted
-    times: np.ndarray
+    start: float  # seconds at the middle of the first
     whole: CrossSpectra
     heard: list[Focus] = field(default_factory=list)
     measured: list[Focus] = field(default_factory=list)  # those whose arrival already includes these frames
-    matches: list[Match] = field(default_factory=list)
+    matches: list[Match] = field(default_factory=list)  # of each, unless one fills the frames
     status: str = NOTHING_HEARD
+
+
+def _middle(weights: np.ndarray) -> float:
+    """The mean number of the frames, by their (frames, bins) `weights`."""
+    each = np.add.reduce(weights, axis=1).tolist()
+    return sum(index * part for index, part in enumerate(each)) / (sum(each) + 1e-12)
 
 
 class LiveEdm(EdmBase):
@@ -72,13 +80,14 @@ class LiveEdm(EdmBase):
     def __init__(self, array: MicArray, sample_rate: float, settings: Settings, *, live: bool) -> None:
         super().__init__(array, sample_rate, settings, live=live)
         self._now = self.framing.hop_seconds  # at the end of the newest frame
-        self._signs = np.ones(len(array), np.float32)
+        self._signs, self._inverted = np.ones(len(array), np.float32), False
         self._foci: list[Focus] = []
         self._everything, self._unexplained = Window(), Window()
         self._memory, self._reticence = Memory(), Reticence()
         self._newest: Weighted | None = None
-        self._searched_at = self._outside_at = -np.inf
+        self._searched_at = self._outside_at = self._polarity_at = -np.inf
         self._monitor = Monitor()
+        self._steady_until, self._blank = MEMORY, True  # the latter until a first sound
 
     @property
     def faults(self) -> dict[int, str]:
@@ -86,10 +95,10 @@ class LiveEdm(EdmBase):
 
     def add(self, frames: Frames) -> None:
         # A sound that was already steady when the stream began gets as long as one that starts later.
-        frames = frames.flipped(self._signs)
+        frames = frames.flipped(self._signs) if self._inverted else frames
         self.finder.own = frames.own
-        self._newest = self.weights(frames, keep_steady=self._now < MEMORY)
-        self.skip(len(self._newest.weights) * self.framing.hop_seconds)
+        self._newest = self.weights(frames, keep_steady=self._now < self._steady_until)
+        self.skip((len(self._newest.weights) or len(frames.spectra)) * self.framing.hop_seconds)
 
     def skip(self, seconds: float) -> None:
         self._now += seconds
@@ -102,28 +111,43 @@ class LiveEdm(EdmBase):
 
     def solve(self) -> Update:
         frames, self._newest = self._newest, None
-        if frames is None or not frames.weights.any():
+        if frames is None or not len(frames.weights) or not (whole := CrossSpectra.of(frames)).total:
             return Update([], NOTHING_HEARD)
-        times = self._now - self.framing.hop_seconds * np.arange(len(frames.weights), 0, -1)
-        batch = _Batch(frames, times, CrossSpectra.of(frames))
+        batch = _Batch(frames, self._now - self.framing.hop_seconds * len(frames.weights), whole)
         self._everything.add(batch.whole, self._now)
         self._memory.add(batch.whole, self._now)
-        rest = _Rest(self.finder, frames, batch.whole)
+        self._blank = self._blank and not self.weights.stirred
+        if self._blank and self._searched_at > self._now - _FILLED:
+            self._unexplained.add(batch.whole, self._now)
+            return Update([], NOTHING_HEARD)
+        self._attend(batch)
+        update = self._report(batch)
+        # Either a source outside the bounds or a tone makes sound wiring look wrong.
+        excused = self._outside_at == self._now
+        if self._monitor.wants(batch.whole, self._now) and not (
+            excused := excused or is_tone(self.weights.risen)
+        ):
+            self._monitor.watch(self.fit_test, batch.whole, [v.arrival for v in batch.heard], self._now)
+        self._blank = self._blank and update.status == NOTHING_HEARD and not self._monitor.cause
+        if self._blank and self._now > _FILLED:  # so the stream did not begin with a steady source
+            self._steady_until = 0.0
+        doubted = self._monitor.cause and (update.detections or update.status != NOTHING_HEARD)
+        return Update([], self._monitor.cause) if doubted and not excused else update
+
+    def _attend(self, batch: _Batch) -> None:
+        """Find the foci that are heard in the newest frames, new ones too."""
         settled = [focus for focus in self._foci if focus.settled]
+        for focus in settled if self.settings.max_sources == 1 else ():
+            if focus.fills(batch.whole):
+                focus.heard_at, batch.heard = self._now, [focus]
+                return
+        rest = _Rest(self.finder, batch.frames, batch.whole)
         rest = self._listen(batch, rest, settled, self.finder.threshold / 2, OWNERSHIP)
         rest = self._discover(batch, rest)
         if batch.heard:
             self._listen(batch, rest, settled, 2 * _STILL_HEARD, OWNERSHIP)
         else:
             self._listen(batch, rest, self._current(), _STILL_HEARD, 0.0)
-        update = self._report(batch)
-        if self._outside_at == self._now or is_tone(
-            self.weights.risen
-        ):  # either makes sound wiring look wrong
-            return update
-        self._monitor.watch(self.fit_test, batch.whole, [focus.arrival for focus in batch.heard], self._now)
-        doubted = self._monitor.cause and (update.detections or update.status != NOTHING_HEARD)
-        return Update([], self._monitor.cause) if doubted else update
 
     def _room(self, batch: _Batch) -> bool:
         most = self.settings.max_sources
@@ -145,7 +169,7 @@ class LiveEdm(EdmBase):
             evidence = [rest.evidence(focus.arrival.beam) for focus in silent]
             if max(evidence) < least:
                 break
-            focus = silent.pop(int(np.argmax(evidence)))
+            focus = silent.pop(evidence.index(max(evidence)))
             match = Match.of(self.finder, batch.frames, focus.arrival.beam)
             if match.ownership(rest.frames.weights) >= ownership:
                 rest = self._hear(batch, rest, focus, match)
@@ -161,14 +185,17 @@ class LiveEdm(EdmBase):
                 break
             self._searched_at = self._now
             total = self._unexplained.total()
-            arrival, signs = (
-                (finder.find(total, finder.curves(total)), None) if batch.heard else self.find(total)
-            )
+            # While a focus is being heard, the memory holds little else, and polarities seldom need a look.
+            known = any(focus.settled and self._now - focus.heard_at < _KNOWN for focus in self._foci)
+            if batch.heard or (known and self._now - self._polarity_at < _KNOWN / 2):
+                arrival, signs = finder.find(total), None
+            else:
+                (arrival, signs), self._polarity_at = self.find(total), self._now
             lately, alone = self._now - self._outside_at < _REMEMBERED, not batch.heard and signs is None
             if alone and (reason := self.fit_test.outside(total, arrival, lately=lately)):
                 batch.status, self._outside_at, self._unexplained = reason, self._now, Window()
                 return _Rest(finder, rest.frames.only(rest.frames.weights < 0))
-            if arrival is None and not batch.heard:
+            if arrival is None and not (batch.heard or known):
                 arrival = self._memory.recall(finder, total)
             if arrival is None:
                 batch.status = why_silent(total, self.weights.risen)
@@ -199,11 +226,11 @@ class LiveEdm(EdmBase):
         return not known or is_another(self.finder, self._everything.total(), arrival.beam, ownership, known)
 
     def _worth_searching(self, batch: _Batch, rest: _Rest) -> bool:
-        weight = rest.spectra.weight.sum()
+        weight = rest.spectra.total
         if weight < 0.02 * self._everything.weight:
             return False
         # While settled foci explain most of the sound, a newcomer can wait an update or two.
-        if not batch.heard or weight > 0.5 * batch.whole.weight.sum():
+        if not batch.heard or weight > 0.5 * batch.whole.total:
             return True
         return self._now - self._searched_at > 0.25 or any(
             not focus.settled and self._now - focus.heard_at < _UNSETTLED for focus in self._foci
@@ -211,7 +238,7 @@ class LiveEdm(EdmBase):
 
     def _focus(self, batch: _Batch, arrival: Arrival) -> Focus:
         """The focus that was here before, or a new one, with the unexplained window as its own."""
-        same = [focus for focus in self._foci if alike(self.finder, focus.arrival, arrival)]
+        same = [focus for focus in self._foci if self.finder.alike(focus.arrival, arrival)]
         if same and same[0] not in batch.heard:
             same[0].settled = True
             return same[0]
@@ -226,7 +253,8 @@ class LiveEdm(EdmBase):
         return [focus for focus in self._foci if focus.settled or self._now - focus.heard_at < _UNSETTLED]
 
     def _invert(self, batch: _Batch, signs: np.ndarray) -> _Rest:
-        self._signs *= signs
+        self._signs = self._signs * signs
+        self._inverted = True
         self._monitor.start_over()
         self._memory.flip(signs)
         for window in self._windows():
@@ -238,10 +266,14 @@ class LiveEdm(EdmBase):
         """Measure the foci that were heard, each on its share of the newest frames."""
         finder, results = self.finder, []
         parts = shares(batch.frames, batch.matches) if len(batch.heard) > 1 else [batch.whole]
-        loudness = {focus: float(part.weight.sum()) for focus, part in zip(batch.heard, parts)}
-        for focus, match, part in zip(batch.heard, batch.matches, parts):
-            support = (batch.frames.weights * np.maximum(match.fit, 0) ** 2).sum(axis=1) + 1e-12
-            focus.window.add(part, self._now, float(support @ batch.times / support.sum()))
+        loudness = {focus: float(part.total) for focus, part in zip(batch.heard, parts)}
+        supports = [match.support for match in batch.matches] or [batch.frames.weights]
+        for focus, support, part in zip(batch.heard, supports, parts):
+            time = batch.start + _middle(support) * self.framing.hop_seconds
+            focus.window.add(part, self._now, time)
+            if focus not in batch.measured and focus.drifts(finder, part, time):
+                focus.followed += 1
+                batch.measured.append(focus)
         foci = sorted(self._measured(batch), key=loudness.__getitem__, reverse=True)
         kept = distinct(finder, [focus.direct for focus in foci])
         for focus in (focus for focus in foci if any(focus.direct is arrival for arrival in kept)):
@@ -249,20 +281,22 @@ class LiveEdm(EdmBase):
             if source is None:
                 batch.status = status
             else:
-                age = self._now - focus.window.instant(finder, focus.arrival.beam)
-                results.append(
-                    (dataclasses.replace(source, time=-age, signs=self._signs.copy()), status, focus.direct)
-                )
+                age = self._now - focus.instant()
+                results.append((source.changed(time=-age, signs=self._signs), status, focus.direct))
         if not results:
             return Update([], batch.status)
         sources: list[Detection] = [source for source, _, _ in results][: self.settings.max_sources]
         if len(batch.heard) == 1 and self._reticence.withholds(finder, results[0][2], self._now):
             return Update([], ECHOES)
-        return self.update(sources, results[0][1], np.vstack([arrival.hypotheses for *_, arrival in results]))
+        return self.update(
+            sources, results[0][1], np.concatenate([arrival.hypotheses for *_, arrival in results])
+        )
 
     def _measured(self, batch: _Batch) -> list[Focus]:
         """Bring the arrivals of the foci that were heard up to date, and return those that still stand."""
         finder = self.finder
+        if all(focus in batch.measured for focus in batch.heard):
+            return batch.heard
         # Settled foci hardly move, so when several are heard they take turns.
         stale = sorted((v for v in batch.heard if v not in batch.measured), key=lambda v: v.measured_at)
         stale = [
@@ -271,14 +305,13 @@ class LiveEdm(EdmBase):
         for focus in stale:
             focus.followed, focus.measured_at = focus.followed + 1, self._now
         # One focus at a time is searched for again, in case its first find took an echo for the direct sound.
-        due = [focus for focus in stale if focus.followed > focus.patience * len(batch.heard)][:1]
+        due = [focus for focus in stale if focus.is_due(finder, len(batch.heard))][:1]
         followed = [focus for focus in stale if focus not in due]
         arrivals = finder.follow([v.window.total() for v in followed], [v.arrival for v in followed])
         for focus in due:
-            focus.followed, total = 0, focus.window.total()
-            found = finder.find(total, finder.curves(total))
-            focus.patience = CONFIRMED if found and alike(self.finder, found, focus.arrival) else FOLLOWED
-            arrivals.append(found)
+            total = focus.window.total()
+            arrivals.append(finder.find(total))
+            focus.searched(finder, arrivals[-1])
         lost = []
         for focus, arrival in zip(followed + due, arrivals):
             if arrival is None:

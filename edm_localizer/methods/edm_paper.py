@@ -14,8 +14,8 @@ from ..geometry.rank import RankCost, cost_curves, reconstruct
 from ..search.silence import NOTHING_HEARD
 from ..settings import Settings
 from ..spectral.candidates import highest_peaks
+from ..spectral.frames import Frames
 from ..spectral.gcc import phat
-from ..spectral.weights import Frames
 from .base import Explanation, Update
 from .published import PublishedMethod
 

@@ -12,8 +12,8 @@ from ..array import MicArray
 from ..errors import SettingsError
 from ..search.silence import NOTHING_HEARD
 from ..settings import Settings
+from ..spectral.frames import Frames
 from ..spectral.gcc import phat
-from ..spectral.weights import Frames
 from .base import Explanation, Update
 from .published import PublishedMethod
 

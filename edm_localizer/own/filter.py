@@ -6,8 +6,8 @@ import numpy as np
 
 from ..array import MicArray
 from ..search.evidence import diffuse_coherence
+from ..spectral.frames import Frames
 from ..spectral.stft import Framing
-from ..spectral.weights import Frames
 from .nulls import FEWEST, Nulls
 from .patterns import Patterns, adapted, covariances, shares
 from .playback import Playback

@@ -14,6 +14,7 @@ from ..spectral.pairs import incidence
 from .evidence import SMALL
 from .finder import Arrival, Finder
 from .innovation import first_direction
+from .memory import Memory
 from .precedence import Responses, preceded
 
 _PURE = 0.8  # share of the power, from which an arrival leaves no room for a blend
@@ -27,19 +28,17 @@ _NULLED = 0.35  # radians by which echoes may turn a blend that nulls leave litt
 _STAYED = 0.75  # of its share, which the older sound must have too if the source has not moved
 
 
-def direct(
-    finder: Finder, arrival: Arrival, newest: CrossSpectra, older: CrossSpectra | None = None
-) -> Arrival:
-    """The direct sound of `arrival`, which was found in `newest`. `older` sound helps if it has not moved."""
+def direct(finder: Finder, arrival: Arrival, newest: CrossSpectra, memory: Memory | None = None) -> Arrival:
+    """The direct sound of `arrival`, which was found in `newest`. The `memory` helps if it has not moved."""
     region, share = finder.region, _share(finder, newest, arrival.beam)
-    arrival, older = replace(arrival, share=share), older if share < _ENOUGH else None
+    arrival, older = replace(arrival, share=share), memory.total() if memory and share < _ENOUGH else None
     if newest.nulled and region.aperture < SMALL:
         return replace(arrival, blur=max(_blur(share, 0.0, 1.0), _NULLED * (1 - share) ** 3))
     if region.rank == 1 or np.count_nonzero(arrival.used) < (5 if arrival.misplaced else 3):
         return replace(arrival, blur=_blur(share, 0.0, 1.0) * (region.aperture < SMALL))
     if region.aperture < SMALL:
         stayed = older is not None and _share(finder, older, arrival.beam) > _STAYED * share
-        return _unblended(finder, arrival, older if older and stayed else newest)
+        return _unblended(finder, arrival, (memory and stayed and memory.total(edges=True)) or newest)
     responses, spectra = max(
         ((Responses(finder, part, arrival.beam), part) for part in (newest, older) if part),
         key=lambda both: both[0].clarity,
@@ -83,9 +82,9 @@ def _toward(finder: Finder, arrival: Arrival, point: np.ndarray) -> Arrival:
 def _unblended(finder: Finder, blend: Arrival, spectra: CrossSpectra) -> Arrival:
     region = finder.region
     direction = first_direction(finder, spectra, blend) if blend.share < _PURE else None
-    if direction is None or spectra.edges is None:
+    if direction is None or spectra.leading is None:
         return replace(blend, blur=_blur(blend.share, 0.0, 1.0))
-    share, edges = _share(finder, spectra, blend.beam), spectra.edges.weight
+    share, edges = _share(finder, spectra, blend.beam), spectra.leading.weight
     point = direction * (FAR * region.aperture)
     shift = float((region.paths(point[None])[0] - blend.paths).std() / region.spread)
     blur = _blur(share, shift, float((edges / (edges + 2 * SATURATION)).mean()))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +18,12 @@ _FEW = 7  # microphones, up to which a null changes that coherence enough to mat
 _RICH = (0.35, 0.6), (1.0, 1.5)  # by the share of the band that is filled: what a small array's bins count
 SMALL = 0.15  # metres across, up to which an array's arrivals blend
 _HISS = 0.02  # share of the field that is each microphone's own
+
+
+def ramp(x: float, between: tuple[float, float], values: tuple[float, float]) -> float:
+    """`np.interp` for one number and two points, in a tenth of the time."""
+    share = min(max((x - between[0]) / (between[1] - between[0]), 0.0), 1.0)
+    return values[0] + share * (values[1] - values[0])
 
 
 def threshold(count: int, aperture: float) -> float:
@@ -36,6 +44,9 @@ class DiffuseField:
         self._wavenumbers, self._small = wavenumbers, spacings.max() < SMALL
         self.coherence = np.sinc(spacings[:, None] * wavenumbers / np.pi).astype(np.float32)
         self.telling = (1 - self.coherence**2) ** 2  # where a source and the field can be told apart
+        self._allowed = np.float32(_MISMATCH) * np.abs(self.coherence) * self.telling
+        self._tested: deque[tuple[CrossSpectra, Evidence]] = deque(maxlen=2)
+        self._heard: tuple[Beam, np.ndarray] | None = None
 
     def matrices(self, count: int) -> np.ndarray:
         """(bins, M, M) coherence between the pairs of `count` microphones."""
@@ -45,47 +56,50 @@ class DiffuseField:
     def amplitudes(spectra: CrossSpectra) -> np.ndarray:
         """(pairs, bins): the magnitudes that `spectra.whitened` would have if one wave held all its power."""
         (first, second), amplitude = pairs(len(spectra.power)), np.sqrt(spectra.power * spectra.gain)
-        return amplitude[first] * amplitude[second]
+        return amplitude.take(first, axis=0) * amplitude.take(second, axis=0)
 
     def share(self, spectra: CrossSpectra) -> np.ndarray:
         """(pairs, bins): what `spectra.whitened` would be if all of its power were diffuse."""
-        return self._shares(spectra)[1]
+        return self.test(spectra).diffuse
 
-    def _shares(self, spectra: CrossSpectra) -> tuple[np.ndarray, np.ndarray]:
-        """`share` without regard to a null, and with it."""
+    def _passed(self, spectra: CrossSpectra, nulls: CrossSpectra) -> np.ndarray:
+        """`share` of what these `nulls` let pass."""
         count = len(spectra.power)
-        plain = self.coherence * self.amplitudes(spectra)
-        if spectra.null is None or count > _FEW:
-            return plain, plain
         (first, second), power = pairs(count), spectra.power * spectra.gain
-        null = hermitian(spectra.null.power, spectra.null.cross)
+        null = hermitian(nulls.power, nulls.cross)
         identity = np.eye(count, dtype=np.float32)
         passed = identity - null * (1 / (spectra.weight + np.float32(1e-9)))[:, None, None]
         field = passed @ (self.matrices(count) + np.float32(_HISS) * identity) @ passed
         amplitude = np.sqrt(power / (np.einsum("kii->ik", field).real + np.float32(1e-6)))
-        return plain, field[:, first, second].T * amplitude[first] * amplitude[second]
+        return field[:, first, second].T * amplitude[first] * amplitude[second]
 
     def steered(self, beam: Beam) -> np.ndarray:
         """(bins,) the share of the field's power that `beam` hears."""
-        count = len(beam.paths)
-        crossed = (self.coherence * beam.pattern.real).sum(axis=0)
-        return (count + 2 * thinning(count) * crossed) / np.float32(count**2)
+        if self._heard is None or self._heard[0] is not beam:
+            count, crossed = len(beam.paths), np.add.reduce(self.coherence * beam.pattern.real)
+            self._heard = beam, (count + 2 * thinning(count) * crossed) / np.float32(count**2)
+        return self._heard[1]
 
     def test(self, spectra: CrossSpectra) -> Evidence:
         """Prepare to test beams against `spectra`."""
-        plain, diffuse = self._shares(spectra)
+        for known, evidence in self._tested:
+            if known is spectra:
+                return evidence
+        count, null, amplitudes = len(spectra.power), spectra.null, self.amplitudes(spectra)
+        diffuse = self._passed(spectra, null) if null and count <= _FEW else self.coherence * amplitudes
         cross = (spectra.whitened - diffuse) * self.telling
-        spread = np.sqrt(2 * (np.abs(cross) ** 2).sum(axis=0), dtype=float)
-        total = float(spread.sum()) + 1e-12
-        bins = total**2 / (float(spread @ spread) + 1e-12) / 2  # neighbouring bins of a Hann window overlap
-        allowance = _MISMATCH * float(np.vdot(np.abs(plain), self.telling))
-        if spectra.null is not None:
-            allowance *= float(np.interp(spectra.null.power.sum() / (spectra.weight.sum() + 1e-9), *_LEFT))
-        if self._small and not spectra.null:  # chance is rarer in many frames than in one
-            bins *= float(np.interp((spectra.weight * spectra.gain).mean(), *_RICH))
-        count = len(spectra.power)
-        skew = 1.0 if spectra.null else max(count - 2, 0.01) / (count * (count - 1)) ** 0.5
-        return Evidence(cross, total, bins, allowance, skew)
+        variances = np.add.reduce(np.square(np.abs(cross)))
+        spread = math.sqrt(2) * float(np.add.reduce(np.sqrt(variances))) + 1e-12
+        # Neighbouring bins of a Hann window overlap, so they count half.
+        bins = spread**2 / (2 * float(np.add.reduce(variances)) + 1e-12) / 2
+        allowance = float(np.vdot(amplitudes, self._allowed))
+        if null:
+            allowance *= ramp(float(null.power.sum()) / (spectra.total + 1e-9), *_LEFT)
+        elif self._small:  # chance is rarer in many frames than in one
+            bins *= ramp(float(spectra.weight @ spectra.gain) / len(variances), *_RICH)
+        skew = 1.0 if null else max(count - 2, 0.01) / (count * (count - 1)) ** 0.5
+        self._tested.append((spectra, Evidence(cross, diffuse, spread, bins, allowance, skew)))
+        return self._tested[-1][1]
 
 
 @dataclass(frozen=True)
@@ -98,11 +112,16 @@ class Evidence:
     """
 
     cross: np.ndarray
+    diffuse: np.ndarray  # what was taken out of it
     spread: float
     bins: float
     allowance: float
     skew: float
 
     def __call__(self, beam: Beam) -> float:
-        excess = max(2 * (beam.power(self.cross) - self.allowance) / self.spread, 0.0)
-        return float(self.bins * (self.skew * excess - np.log1p(self.skew * excess)) / self.skew**2)
+        return self.of_power(beam.power(self.cross))
+
+    def of_power(self, power: float) -> float:
+        """For a beam that has this `power` in `cross`."""
+        excess = self.skew * max(2 * (power - self.allowance) / self.spread, 0.0)
+        return self.bins * (excess - math.log1p(excess)) / self.skew**2

@@ -20,7 +20,7 @@ from ..spectral.cross import CrossSpectra
 from ..spectral.gcc import Correlator
 from ..spectral.pairs import incidence, membership
 from ..spectral.stft import Framing
-from .evidence import DiffuseField, threshold
+from .evidence import SMALL, DiffuseField, Evidence, threshold
 from .paths import align, refine, unbent
 
 _INTERPOLATION = 4
@@ -30,6 +30,8 @@ _FINALISTS = 8
 _CONTENDER = 0.75  # share of the best finalist's steered power that another needs to be fitted
 _SHARPNESS = 30.0  # log odds for each e-fold of steered power
 _PLAIN = 2.5  # the evidence, in thresholds, of a sound that is plainly there
+_HOPELESS = 0.9  # the evidence at best, in thresholds, under which no search is made
+_UNRIVALLED = 0.85  # of the evidence at best
 _LOST = 3.0  # standard deviations that a microphone's peak must rise over chance
 _MIRROR = 2.0  # log odds for a mirror image, since chance in a rough survey can make the wrong side fit
 _ROUGH = 0.16  # radians
@@ -121,13 +123,16 @@ class Finder:
         limits = self.spacings + 2 * self.region.tolerance
         return highest_peaks(curves, self.correlator.lags, limits, self._candidates)[0]
 
-    def find(self, spectra: CrossSpectra, curves: np.ndarray) -> Arrival | None:
+    def find(self, spectra: CrossSpectra, curves: np.ndarray | None = None) -> Arrival | None:
         """The strongest source in `spectra` and their `curves`, or None if nothing stands out from chance."""
+        evidence_of = self.diffuse.test(spectra)
+        if self._best_case(evidence_of) < _HOPELESS:
+            return None
+        curves = self.curves(spectra) if curves is None else curves
         tops = self._members @ curves.max(axis=1)
         hypotheses, finalists = self._hypotheses(curves, tops.sum() / 2)
         paths, heights = align(curves, self.correlator.step, self.region.paths(finalists), self.region.reach)
         power = np.maximum(heights.sum(axis=1), 1e-12)
-        evidence_of = self.diffuse.test(spectra)
         evidence = evidence_of(Beam(paths[power.argmax()], self.wavenumbers)) / self.threshold
         if evidence < 0.7:
             return None
@@ -147,6 +152,15 @@ class Finder:
         rivals = np.vstack([rivals, mirrors])
         own = any(self._peaks_at(cross, Beam(paths, self.wavenumbers)) for cross in self.own)
         return Arrival(beam, fit, evidence, rivals, hypotheses, misplaced, finalists, own=own)
+
+    def is_strongest(self, spectra: CrossSpectra, arrival: Arrival) -> bool:
+        """Whether it is plain, without a search, that `spectra` hold nothing much stronger than `arrival`."""
+        evidence = self.diffuse.test(spectra)
+        return evidence(arrival.beam) > _UNRIVALLED * self.threshold * self._best_case(evidence)
+
+    def alike(self, one: Arrival, other: Arrival) -> bool:
+        """Whether two arrivals come from one place."""
+        return bool((one.paths - other.paths).std() < min(0.008, 0.04 * self.region.aperture))
 
     def finalists(self, curves: np.ndarray) -> np.ndarray:
         """The (N, 3) distinct points that every pair's `curves` support best."""
@@ -187,6 +201,16 @@ class Finder:
             else None
             for i, arrival in enumerate(known)
         ]
+
+    def _best_case(self, evidence: Evidence) -> float:
+        """In thresholds, if every pair's highest peak were of one source.
+
+        Only a small array has so few lags that this is near the truth, and worth working out.
+        """
+        if self.region.aperture >= SMALL:
+            return np.inf
+        tops = np.maximum.reduce(self.correlator(evidence.cross), axis=1)
+        return evidence.of_power(float(tops.sum()) * len(self.wavenumbers)) / self.threshold
 
     def _peaks_at(self, cross: np.ndarray, beam: Beam) -> bool:
         """Whether (pairs, bins) `cross` have a peak of their own at `beam`."""

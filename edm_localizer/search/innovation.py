@@ -20,7 +20,7 @@ import numpy as np
 from ..geometry.directions import around, best
 from ..geometry.region import FAR
 from ..spectral.cross import SATURATION, CrossSpectra, phasors
-from ..spectral.pairs import group, hermitian
+from ..spectral.pairs import group, pair_numbers
 from .finder import Arrival, Finder
 
 _WIDTH = 32  # bins from the middle of a band to its edge; a lag is then 1 ms
@@ -33,42 +33,51 @@ _WHOLE = (0.35, 0.8), (0.5, 0.0)  # of the whole sound's score that is taken off
 
 def first_direction(finder: Finder, spectra: CrossSpectra, blend: Arrival) -> np.ndarray | None:
     """The unit vector to the direct sound in `blend`, or None if `spectra` have no leading edge."""
-    region, edges = finder.region, spectra.edges
+    region, edges = finder.region, spectra.leading
     if edges is None or np.count_nonzero(edges.power.any(axis=1)) < 3:
         return None
     used = group(len(edges.power), np.flatnonzero(edges.power.any(axis=1)), _MOST)
     count, (centres, windows, lagged) = len(used), _bands(min(_TOP, edges.power.shape[1]))
     # Steered at the blend, the phases hardly change within a band.
-    turn = blend.beam.turn[used, : windows.shape[1]].T
-    steer = turn[:, :, None] * turn[:, None].conj()
-    chosen = slice(windows.shape[1]), used[:, None], used
+    turn = blend.beam.turn[used, : windows.shape[1]]
+    steer = turn[:, None] * turn.conj()
+    bins = windows.shape[1]
+    # Where each element of the matrices of the `used` microphones is among the pairs, and then the powers.
+    rows, lower = pair_numbers(len(edges.power))[used[:, None], used], used[:, None] > used
+    rows[range(count), range(count)] = len(edges.cross) + used
+
+    def matrices(cross: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """(M * M, bins) of the microphones that are used, steered."""
+        elements = np.concatenate([cross[:, :bins], power[:, :bins]])[rows]
+        return (np.conjugate(elements, out=elements, where=lower[..., None]) * steer).reshape(-1, bins)
 
     def table(part: CrossSpectra, saturation: float) -> tuple[np.ndarray, np.ndarray]:
         """(bins, M * M) of `part`, as if the microphones had one gain, and each band's weight."""
         levels, gain = np.sqrt(part.power[used].sum(axis=1)) + 1e-12, 1 / (part.weight + saturation)
-        matrices = (hermitian(part.power, part.cross) * gain[:, None, None])[chosen] * steer
-        matrices *= levels.mean() ** 2 / np.outer(levels, levels)
-        return matrices.reshape(len(steer), -1), windows @ (part.weight * gain)[: len(steer)]
+        gains = (np.outer(*[levels.mean() / levels] * 2).reshape(-1, 1) * gain[:bins]).astype(np.float32)
+        return (matrices(part.cross, part.power) * gains).T, windows @ (part.weight * gain)[:bins]
 
     directions = around(region, blend.point)
     shifts = region.paths(directions * (FAR * region.aperture)) - blend.paths + blend.paths.mean()
-    waves = phasors(-finder.wavenumbers[centres, None, None] * shifts[:, used].astype(np.float32))
-    field = windows @ (finder.diffuse.matrices(len(region.microphones))[chosen] * steer).reshape(
-        len(steer), -1
-    )
+    waves = phasors(-finder.wavenumbers[centres, None, None] * shifts.T[used].astype(np.float32))
+    field = windows @ matrices(finder.diffuse.coherence, np.ones_like(edges.power)).T
     inverse = np.linalg.inv(field.reshape(-1, count, count) + np.float32(_HISS) * np.eye(count, dtype="f4"))
-    beams = waves @ inverse.swapaxes(1, 2)
-    gains = np.einsum("bgi,bgi->bg", beams, waves.conj()).real
+    beams = inverse @ waves
+    adjoint = beams.conj()
+    gains = np.add.reduce(adjoint * waves, axis=1).real
 
     def score(covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        heard = np.einsum("bgi,bgi->bg", beams.conj() @ covariances, beams).real / gains
+        heard = np.add.reduce(adjoint * (covariances @ beams), axis=1).real / gains
         total = np.einsum("bij,bji->b", inverse, covariances).real[:, None] + np.float32(1e-20)
         shares = np.clip(heard / total, 1 / count, 0.999)
         scores = weights @ (-np.log(count * shares) - (count - 1) * np.log((1 - shares) / (1 - 1 / count)))
         return scores / (np.abs(scores).max() + 1e-12)
 
     (leading, leading_weights), (whole, weights) = table(edges, 2 * SATURATION), table(spectra, SATURATION)
-    scores = score(_innovation((lagged @ leading).reshape(len(centres), -1, count, count)), leading_weights)
+    scores = score(
+        _innovation((lagged.reshape(-1, bins) @ leading).reshape(len(centres), -1, count, count)),
+        leading_weights,
+    )
     scores -= np.interp(blend.share, *_WHOLE) * score((windows @ whole).reshape(-1, count, count), weights)
     return best(directions, scores)
 

@@ -27,6 +27,8 @@ _CLEAR = 6.0  # standard deviations by which a microphone's peaks must rise over
 _EXPLAINED = 0.45  # share of its peaks' height that the sources must account for
 _AGREED = 0.85  # share of all peaks' height that one wavefront must account for
 _SUSPECT, _OUTDONE = 0.85, 0.7  # shares of its power, under which the best place hardly explains it, or not
+_PLAIN = 0.9  # share of all peaks' height, from which a source leaves no room for another wavefront
+_WIDE, _MANY = 1.0, 6.5  # metres across, and microphones
 _TINY = 0.025  # share of a wide array's aperture under which delays are too small to believe
 # What the delays may have been multiplied by: another unit, water, or another sample rate.
 _FACTORS = (1 / 39.37, 0.1, 343 / 1480, 1 / 3.281, 1 / 3, 0.5, 2.0, 3.0, 3.281, 10.0, 39.37, 100.0)
@@ -71,6 +73,11 @@ class Look:
     agreed: bool
     cause: str
 
+    @property
+    def sound(self) -> bool:
+        """Whether nothing in it speaks against the geometry."""
+        return not (self.cause or self.strays.any())
+
 
 class FitTest:
     """Holds cross-spectra against the geometry that `finder` searches."""
@@ -85,7 +92,7 @@ class FitTest:
     def tiny(self, paths: np.ndarray) -> str:
         """Say so if the `paths` of a source differ too little for a wide array."""
         aperture = self._finder.region.aperture
-        small = len(paths) > 3 and aperture > 1 and 0.002 < np.ptp(paths) < _TINY * aperture
+        small = len(paths) > 3 and aperture > _WIDE and 0.002 < np.ptp(paths) < _TINY * aperture
         return TINY.format(aperture) if small else ""
 
     def outside(self, spectra: CrossSpectra, arrival: Arrival | None, *, lately: bool = False) -> str:
@@ -102,7 +109,7 @@ class FitTest:
             forced = lately or pressed or bool((spectra.power.any(axis=1) & ~arrival.used).any())
             if not (forced or arrival.fit.shares[0, -2:].sum() > 0.5):
                 return ""
-        free = self._unbounded.find(spectra, self._unbounded.curves(spectra))
+        free = self._unbounded.find(spectra)
         if free is None:
             return ""
         free = direct(self._unbounded, free, spectra)  # an echo comes from outside any room
@@ -134,6 +141,8 @@ class FitTest:
             each = arrival.beam.steer(cross).sum(axis=1).real
             fits |= arrival.used & (members @ each > _EXPLAINED * (members @ tops))
             explained = max(explained, float(each.sum() / tops.sum()))
+        if explained > _PLAIN and fits[clear].all() and not self._may_be_scaled():
+            return Look(clear & ~fits, explained, count > 3, "")
         paths = _wavefront(curves, count, float(2 * np.pi / finder.wavenumbers[1] / size))
         own = Beam(paths, finder.wavenumbers).power(cross) / tops.sum()
         agreed, cause = bool(own > _AGREED and count > 3), ""
@@ -145,11 +154,16 @@ class FitTest:
                 cause = self._cause(paths, clear, ORDER if hopeless else "")
         return Look(clear & ~fits, explained, agreed, cause)
 
+    def _may_be_scaled(self) -> bool:
+        """Whether the array is wide enough for `tiny`, or has microphones enough for `_strained`."""
+        region = self._finder.region
+        return bool(region.aperture > _WIDE or region.say.sum() > _MANY)
+
     def _strained(self, arrival: Arrival) -> bool:
         """Whether only a rough survey explains `arrival`, on enough microphones to tell that from a scale."""
         region = self._finder.region
         residual = (region.paths(arrival.fit.points)[0] - arrival.paths).std()
-        return bool(region.say.sum() > 6.5 and residual > region.tolerance / 2)
+        return bool(region.say.sum() > _MANY and residual > region.tolerance / 2)
 
     def _cause(self, paths: np.ndarray, clear: np.ndarray, otherwise: str) -> str:
         """The likeliest reason why no place explains (M,) `paths`, or nothing if one does after all."""

@@ -10,7 +10,8 @@ from ..spectral.cross import CrossSpectra
 from .finder import Arrival
 from .misfit import ADVICE, ORDER, FitTest, Look
 
-_PERIOD = 0.5  # seconds between looks, after the first few and while they find nothing
+_PERIOD = 0.5, 2.0  # seconds between looks after the first few, and while all recent ones were sound
+_RETRY = 0.85  # after a sound too faint to judge, the weight that the next needs falls by this each update
 _HELD = 15  # updates with sound for which a cause stands, unless three clear ones speak against it
 _ALL_EXPLAINED = 0.75  # share of all peaks' height that the sources must account for
 _LOOKS, _FEWEST, _SHARE = 10, 5, 0.7  # looks remembered, looks needed, and the share of them that must fail
@@ -26,17 +27,22 @@ class Monitor:
     def __init__(self) -> None:
         self._looks: deque[Look] = deque(maxlen=_LOOKS)
         self._due, self._held, self.cause = 0.0, 0.0, ""
+        self._unclear = 0.0
 
     def start_over(self) -> None:
         """Forget the looks so far, because polarities were changed. A change by chance is soon undone."""
         self._looks.clear()
 
+    def wants(self, spectra: CrossSpectra, now: float) -> bool:
+        """Whether the newest `spectra` are worth a look. Ask once for each update."""
+        self._unclear *= _RETRY
+        resting = now < self._due and len(self._looks) >= _FEWEST
+        return bool(self.cause) or not (resting or spectra.total < self._unclear)
+
     def watch(self, test: FitTest, spectra: CrossSpectra, arrivals: list[Arrival], now: float) -> None:
-        """Look at the newest `spectra`, if it is time. `arrivals` are the sources heard in them."""
-        if now < self._due and not self.cause and len(self._looks) >= _FEWEST:
-            return
+        """Look at the newest `spectra`. `arrivals` are the sources heard in them."""
         if (look := test.look(spectra, arrivals)) is None:
-            self._held -= 1
+            self._held, self._unclear = self._held - 1, spectra.total
         elif look.cause:
             self.cause, self._held = look.cause, _HELD
         else:
@@ -45,8 +51,9 @@ class Monitor:
         if look is None:
             return
         if now >= self._due:
-            self._due = now + _PERIOD
             self._looks.append(look)
+            sound = len(self._looks) >= _FEWEST and all(each.sound for each in self._looks)
+            self._due = now + _PERIOD[sound]
 
     def faults(self, channels: tuple[int, ...], signs: np.ndarray) -> dict[int, str]:
         """For each stream channel that does not fit, or whose sign is inverted, the cause and the fix."""

@@ -28,11 +28,11 @@ class Reticence:
     def withholds(self, finder: Finder, arrival: Arrival, now: float) -> bool:
         """Whether `arrival` may be chance, or is too rough to add to what was just said."""
         direction = unit(arrival.point)
-        before = any(
+        faint = finder.region.aperture < SMALL and arrival.evidence < _FAINT and arrival.share < _PLAIN
+        before = faint and any(
             _APART[0] < now - then < _APART[1] and direction @ other > _SAME for then, other in self._seen
         )
         self._seen.append((now, direction))
-        faint = finder.region.aperture < SMALL and arrival.evidence < _FAINT and arrival.share < _PLAIN
         if (faint and not before) or (arrival.rough and now < self._rough_due):
             return True
         self._rough_due = now + (_AFTER_ROUGH if arrival.rough else _AFTER_SURE)

@@ -14,8 +14,8 @@ from scipy import fft
 
 from ..spectral.beam import Beam
 from ..spectral.cross import CrossSpectra
+from ..spectral.frames import Weighted
 from ..spectral.pairs import pairs
-from ..spectral.weights import Weighted
 from .finder import Arrival, Finder
 
 # Fits, from chance (0) to perfect (1), at which a bin is taken out, and at which it is typical.
@@ -32,15 +32,15 @@ class Match:
 
     fit: np.ndarray
     power: np.ndarray  # the share of each bin's power that lines up
-    weight: float  # of all the frames
+    weights: np.ndarray  # of the frames
 
     @classmethod
     def of(cls, finder: Finder, frames: Weighted, beam: Beam) -> Match:
         """Listen to `frames` through `beam`."""
-        heard = np.abs((frames.spectra * beam.turn).sum(axis=1))
-        power = heard**2 / (frames.magnitude**2 + np.float32(1e-12))
+        heard = np.abs(np.add.reduce(frames.spectra * beam.turn, axis=1))
+        power = np.square(heard / (frames.magnitude + np.float32(1e-6)))
         chance = finder.diffuse.steered(beam)
-        return cls((power - chance) / (np.float32(1.001) - chance), power, float(frames.weights.sum()))
+        return cls((power - chance) / (np.float32(1.001) - chance), power, frames.weights)
 
     @property
     def unclaimed(self) -> np.ndarray:
@@ -52,7 +52,13 @@ class Match:
 
         Scraps of the whole count for less.
         """
-        return float(np.vdot(weights, self.fit > _OWNED) / (max(weights.sum(), _SCRAP * self.weight) + 1e-12))
+        total = weights.sum() if weights is self.weights else max(weights.sum(), _SCRAP * self.weights.sum())
+        return float(np.vdot(weights, self.fit > _OWNED)) / (float(total) + 1e-12)
+
+    @property
+    def support(self) -> np.ndarray:
+        """The frames' weights, as far as they fit."""
+        return self.weights * np.square(np.maximum(self.fit, 0))
 
 
 def shares(frames: Weighted, matches: list[Match]) -> list[CrossSpectra]:
@@ -114,7 +120,7 @@ def peel(
     while not enough(arrivals):
         rest = frames.only(np.all([match.unclaimed for match in matches], axis=0))
         spectra = CrossSpectra.of(rest)
-        arrival = finder.find(spectra, finder.curves(spectra))
+        arrival = finder.find(spectra)
         if arrival is None:
             break
         match = Match.of(finder, frames, arrival.beam)

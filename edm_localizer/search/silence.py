@@ -43,12 +43,15 @@ def above_band(spectra: CrossSpectra) -> bool:
 
 def is_tone(risen: np.ndarray) -> bool:
     """Whether (bins,) `risen`, the power over the background, lies at one frequency."""
-    return bool(np.convolve(risen, np.ones(_TONE_BINS)).max() > _TONE_SHARE * risen.sum() > 0)
+    top = int(risen.argmax())
+    near = risen[max(top + 1 - _TONE_BINS, 0) : top + _TONE_BINS].tolist()
+    most = max(sum(near[start : start + _TONE_BINS]) for start in range(_TONE_BINS))
+    return most > _TONE_SHARE * float(np.add.reduce(risen)) > 0
 
 
 def why_silent(spectra: CrossSpectra, risen: np.ndarray) -> str:
     """The reason, for `spectra` in which no source was found."""
-    onsets = spectra.weight.sum() - spectra.steady
+    onsets = spectra.total - spectra.steady
     if onsets > _AUDIBLE / 10 and is_tone(risen):
         return TONE
     if onsets < _AUDIBLE:

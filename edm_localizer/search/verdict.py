@@ -10,7 +10,7 @@ from ..geometry import posterior
 from ..geometry.directions import across, unit
 from ..geometry.fit import Slabs, fit
 from ..geometry.mirror import Sight
-from ..geometry.region import HEIGHT_ERROR, Region
+from ..geometry.region import HEIGHT_ERROR, SMALLEST, Region
 from .detection import Detection
 from .direct import WIDE
 from .evidence import SMALL
@@ -21,7 +21,6 @@ from .surfaces import by_echoes
 RANGE_LIMIT = 0.3  # the largest standard deviation of a position, as a share of its range
 _FAINT = (0.25, 0.45), (0.42, 1.0)  # of that limit, by the arrival's share of the sound
 _ROOM_LIMIT = 0.45  # and in metres, unless that is under a tenth of the range or a quarter of the aperture
-_SMALLEST = 0.1  # metres across
 _FARTHEST = 25.0  # apertures
 _ASTRAY = (0.15, 0.15, 0.35)  # radians by which a doubted direction misses: most echoes share its azimuth
 _ECHOES = 1.5  # of the variance, that is added for an arrival lost in echoes
@@ -141,7 +140,7 @@ def _position(region: Region, arrival: Arrival) -> tuple[np.ndarray, np.ndarray,
     if heard == 3:
         return point, spread, THREE
     # A wavefront must bend across the array by more than real microphones and housings distort it.
-    too_far = region.aperture < _SMALLEST or np.linalg.norm(point) > _FARTHEST * region.aperture
+    too_far = region.aperture < SMALLEST or np.linalg.norm(point) > _FARTHEST * region.aperture
     if too_far or not _known(region, point, spread, 2.0):
         return point, spread, TOO_FAR.format(aperture=region.aperture)
     spread = posterior.stretched(region, point, spread)

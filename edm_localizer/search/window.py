@@ -16,18 +16,23 @@ class Window:
 
     def __init__(self) -> None:
         self._batches: dict[float, tuple[CrossSpectra, float]] = {}
+        self._total: CrossSpectra | None = None
 
     def add(self, spectra: CrossSpectra, now: float, time: float | None = None) -> None:
         """Set the batch of the update at `now`. Its sound is at `time`, or else half an update earlier."""
         self._batches[now] = (spectra, now - 0.05 if time is None else time)
+        self._total = None
 
     def expire(self, now: float) -> None:
         """Drop what is too old."""
-        self._batches = {end: batch for end, batch in self._batches.items() if now - end < SECONDS}
+        while self._batches and now - (oldest := next(iter(self._batches))) >= SECONDS:
+            del self._batches[oldest]
+            self._total = None
 
     def flip(self, signs: np.ndarray) -> None:
         """Invert microphones."""
         self._batches = {end: (batch.flipped(signs), time) for end, (batch, time) in self._batches.items()}
+        self._total = None
 
     def copy(self) -> Window:
         """A window with the same batches."""
@@ -38,12 +43,19 @@ class Window:
     @property
     def weight(self) -> float:
         """The sum of all weights."""
-        return float(sum(batch.weight.sum() for batch, _ in self._batches.values()))
+        return float(sum(batch.total for batch, _ in self._batches.values()))
+
+    @property
+    def latest(self) -> float:
+        """The time of the newest batch's sound."""
+        return next(reversed(self._batches.values()))[1]
 
     def total(self) -> CrossSpectra:
         """The sum of the batches, of which there must be one."""
-        first, *rest = (batch for batch, _ in self._batches.values())
-        return sum(rest, first)
+        if self._total is None:
+            first, *rest = (batch for batch, _ in self._batches.values())
+            self._total = sum(rest, first)
+        return self._total
 
     def instant(self, finder: Finder, beam: Beam) -> float:
         """The mean time of the sound that `beam` hears."""

@@ -1,6 +1,7 @@
 """Steady noise from one place, such as a fan's: recognized by its pattern of phases, and cancelled.
 
-Both classes follow the principal direction of the quiet bins, by one step of power iteration for each batch.
+`Signature` and `Canceller` follow the principal direction of the quiet bins, by one step of power iteration
+for each batch that they are shown.
 """
 
 from __future__ import annotations
@@ -22,6 +23,9 @@ _BATCHES = 30  # over which that least is taken
 _STOPPED = 0.3  # share of its usual power, below which a noise has stopped
 _LOUDER = 20  # times the noise's power at which a sound from the noise's own place is kept
 _LEAST_SHARED = 0.003  # of the power after a null
+_GLANCE = 12  # batches from one look for a fan to the next
+_ALERT = 6  # batches in a row that are looked at, at first and when the floor has risen
+_LOUDER_FLOOR = 2.5  # times
 _AS_GEOMETRIC = 0.8  # makes `shared_power` of noise about its geometric mean over the microphones
 
 
@@ -41,15 +45,50 @@ def _upper_median(values: np.ndarray) -> float:
     return float(upper[len(upper) // 2])
 
 
-class Signature:
-    """The background's phases in each bin."""
+def diffuse_share(diffuse: np.ndarray) -> float:
+    """The share of sound from all sides that lies along one direction, given its (N, M, M) coherence."""
+    return _upper_median(np.linalg.eigvalsh(diffuse)[:, -1]) / diffuse.shape[1]
+
+
+class Watch:
+    """Chooses the batches in which a fan is looked for: few, unless there is a sign of one.
+
+    Attributes:
+        passed: The batches from the last one that was chosen to the one before that.
+    """
 
     def __init__(self) -> None:
+        self._alert, self._waited, self._usual, self.passed = _ALERT, 0, np.inf, 1
+
+    def due(self, floor: np.ndarray, suspected: bool) -> bool:
+        """Whether to look at the next batch, given the (bins,) noise `floor` so far."""
+        self._alert, self._waited = self._alert - 1, self._waited + 1
+        if len(floor):
+            level = _upper_median(floor)
+            if level > _LOUDER_FLOOR * self._usual:
+                self._alert, self._usual = _ALERT, level
+            self._usual = min(self._usual, level)
+        if not (suspected or self._alert >= 0 or self._waited >= _GLANCE):
+            return False
+        self.passed, self._waited = self._waited, 0
+        return True
+
+
+class Signature:
+    """The background's phases in each bin. Without a fan, the quiet bins match it by about `chance`.
+
+    Attributes:
+        suspected: Whether the quiet bins share it.
+    """
+
+    def __init__(self, chance: float = 0.0) -> None:
+        self._chance = chance
         self._sum: np.ndarray | None = None
         self._matched = self._count = np.zeros(1, np.float32)
+        self.suspected = False
 
-    def __call__(self, phases: np.ndarray, quiet: np.ndarray, alive: int) -> np.ndarray:
-        """Return how well each bin matches the signature, from 0 to 1, and learn from the `quiet` ones.
+    def __call__(self, phases: np.ndarray, quiet: np.ndarray, alive: int) -> np.ndarray | None:
+        """Learn from the `quiet` bins. Return how well each bin matches, from 0 to 1, if there is a fan.
 
         Args:
             phases: (frames, microphones, bins) of unit magnitude, or zero for a channel that is left out.
@@ -67,7 +106,9 @@ class Signature:
         self._count = kept * self._count + quiet.sum(axis=0, dtype=np.float32)
         # Without a fan, the signature is chance or a faint talker's, and the quiet bins hardly share it.
         usual = _upper_median(self._matched / (self._count + np.float32(1e-6)))
-        return match * np.float32(min(max((usual - 1 / alive - 0.06) / 0.1, 0), 1))
+        strength = min((usual - max(1 / alive, self._chance) - 0.06) / 0.1, 1)
+        self.suspected = strength > 0
+        return match * np.float32(strength) if self.suspected else None
 
 
 class Canceller:
@@ -78,21 +119,26 @@ class Canceller:
 
     Args:
         diffuse: (N, M, M) coherence of sound from all sides across the band, which has a principal direction.
+
+    Attributes:
+        suspected: Whether the noise may come from one place.
     """
 
     def __init__(self, diffuse: np.ndarray) -> None:
         count = diffuse.shape[1]
-        usual = _upper_median(np.linalg.eigvalsh(diffuse)[:, -1]) / count
-        self._least = max(_ONE_PLACE, usual + _MARGIN) if count >= _FEWEST else np.inf
+        self._least = max(_ONE_PLACE, diffuse_share(diffuse) + _MARGIN) if count >= _FEWEST else np.inf
         self._least_levels: deque[float] = deque(maxlen=_BATCHES)
         self._sum = self._direction = self._spectra = np.empty(0, np.complex64)
         self._along = self._total = self._count = self._power = self._lull = np.zeros(1, np.float32)
         self._reverberation: Reverberation | None = None  # while there is a fan
+        self.suspected = False
 
-    def __call__(self, spectra: np.ndarray, *, cancel: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def __call__(
+        self, spectra: np.ndarray, *, cancel: bool, passed: int = 1
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         """Take the noise, as far as it comes from one place, out of (frames, microphones, bins) `spectra`.
 
-        Without `cancel`, they are only listened to.
+        Without `cancel`, they are only listened to. The last call was `passed` batches ago.
 
         Returns:
             What is left, and the null that was applied, if any: vectors n of the same shape, such that each
@@ -100,10 +146,12 @@ class Canceller:
         """
         self._spectra, self._power = spectra, _power(spectra)
         levels = np.log(self._power[:, spectra.shape[2] // 4 :] + _TINY).mean(axis=1)
-        self._least_levels.append(float(levels.min()))
+        self._least_levels.extend([float(levels.min())] * passed)
         self._lull = levels < min(self._least_levels) + _LULL
-        least = self._least + (-_SLACK if self._reverberation else _CHANCE / (_upper_median(self._count) + 1))
-        if _upper_median(self._along / (self._total + _TINY)) <= least:
+        share = _upper_median(self._along / (self._total + _TINY))
+        chance = _CHANCE / (_upper_median(self._count) + 1)
+        self.suspected = self._reverberation is not None or share > self._least - _SLACK + chance / 2
+        if share <= self._least + (-_SLACK if self._reverberation else chance):
             self._reverberation = None
             return spectra, None
         noise = self._along / (self._count + np.float32(1e-6))

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from .edges import Edges
+from .frames import Weighted
 from .pairs import membership, pairs, products, thinning
-from .weights import Weighted
 
 SATURATION = 3.0  # total weight beyond which a bin gains little: the room, not the noise, then limits it
 _RESHAPED = 0.1  # mean depth of the nulls, from 0 to 1
+_FAINT = 0.2  # of the heaviest part's weight
 _TAPER = 0.08  # share of the band, at its top, where anti-aliasing filters bend the phase
 _ECHO_GAIN = 2.5  # undoes the compression of the magnitudes
 _SHORTEST_ECHO = 8.0  # samples; slower ripple is the colour of the source and the microphones
@@ -23,8 +24,8 @@ _SHORTEST_ECHO = 8.0  # samples; slower ripple is the colour of the source and t
 class CrossSpectra:
     """Sums over frames: `cross` (pairs, bins), `power` (M, bins), `weight` (bins,) and its `steady` part.
 
-    `null` holds the same sums for the nulls that cancelled a noise, if there were any, and `edges` those for
-    the leading edges of the sounds, on a small array.
+    `null` holds the same sums for the nulls that cancelled a noise, if there were any, and `edges` the parts
+    of `leading`.
     """
 
     cross: np.ndarray
@@ -32,47 +33,60 @@ class CrossSpectra:
     weight: np.ndarray
     steady: float
     null: CrossSpectra | None = None
-    edges: CrossSpectra | None = None
+    edges: tuple[Edges, ...] = ()
 
     @classmethod
     def of(cls, frames: Weighted) -> CrossSpectra:
         """Sum `frames`."""
-        weights, null, edges = frames.weights, frames.null, frames.edges
+        weight, null = np.add.reduce(frames.weights), None
+        if frames.null is not None:
+            vectors = frames.null * np.sqrt(frames.weights)[:, None, None]
+            null = cls._plain(*products(vectors.reshape(-1, *vectors.shape[2:])))
+        edges = () if frames.edges is None else (Edges(frames.edges.sums, float(np.add.reduce(weight))),)
         return cls(
-            *products(frames.spectra),
-            weights.sum(axis=0),
-            float(frames.steady.sum()),
-            None if null is None else cls._plain(null * np.sqrt(weights)[:, None, None]),
-            None if edges is None else cls._plain(edges),
+            *products(frames.spectra), weight, float(np.add.reduce(frames.steady, axis=None)), null, edges
         )
 
     @classmethod
-    def _plain(cls, spectra: np.ndarray) -> CrossSpectra:
-        cross, power = products(spectra.reshape(-1, *spectra.shape[2:]))
+    def _plain(cls, cross: np.ndarray, power: np.ndarray) -> CrossSpectra:
         return cls(cross, power, power.mean(axis=0), 0.0)
 
     def __add__(self, other: CrossSpectra) -> CrossSpectra:
-        both = zip(self._parts(), other._parts())
-        return CrossSpectra(*(a if b is None else b if a is None else a + b for a, b in both))
+        return self.faded(1.0, other, self.edges + other.edges)
 
-    def __mul__(self, factor: float) -> CrossSpectra:
-        scaled: list[Any] = [part if part is None else part * factor for part in self._parts()]
-        return CrossSpectra(*scaled)
+    def faded(self, kept: float, newer: CrossSpectra, edges: tuple[Edges, ...] = ()) -> CrossSpectra:
+        """`kept` times these sums, plus the `newer` ones, with these `edges`."""
+        sums = zip((self.cross, self.power, self.weight), (newer.cross, newer.power, newer.weight))
+        cross, power, weight = ((old if kept == 1 else kept * old) + new for old, new in sums)
+        null = self.null.faded(kept, newer.null) if self.null and newer.null else newer.null or self.null
+        return CrossSpectra(cross, power, weight, kept * self.steady + newer.steady, null, edges)
 
-    def _parts(self) -> tuple[Any, ...]:
-        return self.cross, self.power, self.weight, self.steady, self.null, self.edges
+    @functools.cached_property
+    def total(self) -> float:
+        """The sum of `weight`."""
+        return float(np.add.reduce(self.weight))
+
+    @functools.cached_property
+    def leading(self) -> CrossSpectra | None:
+        """The sums for the leading edges of the sounds, on a small array. Faint parts are left out."""
+        if not self.edges:
+            return None
+        least = _FAINT * max(part.weight for part in self.edges)
+        sums = Edges.made_of([part for part in self.edges if part.made or part.weight >= least]).sums
+        return self._plain(sums[: len(self.cross)], sums[len(self.cross) :].real)
 
     @property
     def nulled(self) -> bool:
         """Whether nulls took away enough to reshape the GCC curves."""
-        return self.null is not None and bool(self.null.power.sum() > _RESHAPED * self.weight.sum())
+        return self.null is not None and bool(self.null.power.sum() > _RESHAPED * self.total)
 
     def flipped(self, signs: np.ndarray) -> CrossSpectra:
         """As if each microphone's signal had been multiplied by its (M,) sign."""
         first, second = pairs(len(signs))
-        cross = self.cross * (signs[first] * signs[second])[:, None]
-        null, edges = (part and part.flipped(signs) for part in (self.null, self.edges))
-        return replace(self, cross=cross, null=null, edges=edges)
+        factors = np.concatenate([signs[first] * signs[second], signs**2])
+        edges = tuple(part.scaled(factors) for part in self.edges)
+        cross = self.cross * factors[: len(first), None]
+        return replace(self, cross=cross, null=self.null and self.null.flipped(signs), edges=edges)
 
     @functools.cached_property
     def gain(self) -> np.ndarray:
@@ -85,7 +99,12 @@ class CrossSpectra:
         return self.cross * self.gain
 
     def without_echoes(self) -> np.ndarray:
-        """`whitened`, less the phase ripple that weak reflections add to each microphone.
+        """`whitened`, less the phase ripple that weak reflections add to each microphone."""
+        return self.whitened * self.unrippled
+
+    @functools.cached_property
+    def unrippled(self) -> np.ndarray:
+        """(pairs, bins) phasors that undo that ripple.
 
         A reflection that follows the direct sound, and is weaker, ripples magnitude and phase together: the
         response is minimum-phase, so its phase is the Hilbert transform of its log magnitude.
@@ -100,7 +119,7 @@ class CrossSpectra:
         lifter = _lifter(bins)
         ripple = fft.rfft(fft.irfft(ripple) * lifter[0]).real * (self.weight / (self.weight + 1))
         turn = phasors(fft.rfft(fft.irfft(ripple) * lifter[1]).imag)
-        return self.whitened * turn[first].conj() * turn[second]
+        return turn.conj()[first] * turn[second]
 
 
 def phasors(angles: np.ndarray) -> np.ndarray:

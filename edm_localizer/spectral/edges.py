@@ -2,55 +2,105 @@
 
 There the window is still rising, so an echo that is a few milliseconds later is much weaker than the direct
 sound. The phase step from one bin to the next tells where in the frame the energy lies. Such a moment is
-short, so further frames are cut between the given ones. The weights are smooth over frequency, which keeps
-the ripple that `search.innovation` reads the echoes from.
+short, so a further frame is cut between each two. The weights are smooth over frequency, which keeps the
+ripple that `search.innovation` reads the echoes from.
+
+Finding edges costs as much as all other weights, and few updates need them. So they are put off until then.
 """
 
 from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-_CUTS = 2  # frames for each one that is given
+from .pairs import products
+
 _BAND = 17  # bins
 _USUAL, _LATEST = 0.3, 1.5  # radians a bin: 1.5 and 7.5 ms after the middle of a 32 ms frame
 _STEEPNESS = 6.5  # log of the weight, for each radian
+_SLIGHT = 0.02  # of the heaviest frame's weight, under which a frame is not looked at
 
 
-class LeadingEdges:
-    """Finds them in successive batches of half-overlapping Hann frames."""
+class EdgeFrames(NamedTuple):
+    """What edges are found in.
 
-    def __init__(self) -> None:
-        self._last: np.ndarray | None = None
+    Attributes:
+        earlier, spectra: (frames, microphones, bins) half-overlapping Hann frames, and the one before each.
+        weights: (frames, bins) as onsets.
+        kept: (frames, bins) the share of each bin that counts, since an edge's weight is smoothed over bins.
+    """
 
-    def __call__(self, spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(frames, cuts, microphones, bins) spectra whose mean power in a bin is its weight as an edge."""
-        frames = fft.irfft(spectra)
-        length = frames.shape[-1]
-        hop, window = length // 2, (np.sin(np.pi * np.arange(length) / length) ** 2).astype(np.float32)
-        earlier = np.concatenate([frames[:1] * 0 if self._last is None else self._last, frames[:-1]])
-        self._last = frames[-1:]
-        plain = 1 / np.maximum(window, np.float32(0.01))
-        samples = np.concatenate(
-            [
-                (earlier * plain)[..., :hop],
-                earlier[..., hop:] + frames[..., :hop],
-                (frames * plain)[..., hop:],
-            ],
-            axis=-1,
-        )
-        starts = hop * np.arange(1, _CUTS) // _CUTS
-        between = [fft.rfft(samples[..., start : start + length] * window) for start in starts]
-        return np.stack([_weighted(part, weights) for part in (*between, spectra)], axis=1)
+    earlier: np.ndarray
+    spectra: np.ndarray
+    weights: np.ndarray
+    kept: np.ndarray
+
+    def sums(self) -> np.ndarray:
+        """(pairs + M, bins) the edges' cross-spectra, and then their powers."""
+        loudness = self.weights.sum(axis=1)
+        chosen = loudness >= _SLIGHT * loudness.max()
+        earlier, spectra, weights, kept = (part[chosen] for part in self)
+        frames, (before, after) = fft.irfft([earlier, spectra]), _recut(2 * spectra.shape[2] - 2)
+        quarter = frames.shape[-1] // 4
+        between = np.zeros_like(frames[0])
+        between[..., :-quarter] = frames[0, ..., quarter:] * before
+        between[..., -len(after) :] += frames[1, ..., : len(after)] * after
+        cuts = np.array([fft.rfft(between), spectra])
+        conjugate = cuts.conj()
+        power = np.add.reduce(cuts * conjugate, axis=2).real / spectra.shape[1] + np.float32(1e-30)
+        steps = np.zeros(power.shape, np.complex64)
+        steps[..., 1:] = -np.add.reduce(cuts[..., :-1] * conjugate[..., 1:], axis=2)
+        steps *= 1 / np.sqrt(power)
+        smooth = uniform_filter1d(np.concatenate([steps.real, steps.imag, weights[None]]), _BAND)
+        lateness = np.minimum(np.arctan2(smooth[2:4], smooth[:2]), _LATEST) - np.float32(_USUAL)
+        weight = np.abs(smooth[4]) * kept * np.exp(np.float32(_STEEPNESS) * lateness)
+        cuts *= (np.sqrt(weight) / np.sqrt(power))[:, :, None]
+        return np.concatenate(products(cuts.reshape(-1, *spectra.shape[1:])))
 
 
-def _weighted(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    power = np.square(np.abs(spectra)).mean(axis=1) + np.float32(1e-30)
-    amplitude = np.sqrt(power)
-    steps = np.zeros(power.shape, np.complex64)
-    steps[:, 1:] = -(spectra[..., :-1] * spectra[..., 1:].conj()).mean(axis=1) / amplitude[:, 1:]
-    real, imaginary, onset = uniform_filter1d([steps.real, steps.imag, weights], _BAND)
-    lateness = np.minimum(np.arctan2(imaginary, real), _LATEST) - np.float32(_USUAL)
-    weight = np.abs(onset) * np.exp(np.float32(_STEEPNESS) * lateness)
-    return spectra * (np.sqrt(weight) / amplitude)[:, None]
+class Edges:
+    """The `EdgeFrames.sums` of some frames with this total `weight` as onsets, made when first wanted."""
+
+    def __init__(self, make: Callable[[], np.ndarray], weight: float) -> None:
+        self._make: Callable[[], np.ndarray] | None = make
+        self._sums, self.weight = np.empty(0), weight
+
+    @classmethod
+    def made_of(cls, parts: Sequence[Edges], factors: Sequence[float] | None = None) -> Edges:
+        """The sum of `parts`, each times its factor. It is made at once, and holds on to no frames."""
+        terms = list(zip(parts, factors or [1.0] * len(parts)))
+        total = sum((part.sums * factor for part, factor in terms[1:]), parts[0].sums * terms[0][1])
+        edges = cls(lambda: total, sum(part.weight * factor for part, factor in terms))
+        edges._make, edges._sums = None, total
+        return edges
+
+    @property
+    def made(self) -> bool:
+        """Whether `sums` costs nothing any more."""
+        return self._make is None
+
+    @property
+    def sums(self) -> np.ndarray:
+        """(pairs + M, bins)."""
+        if self._make is not None:
+            self._sums, self._make = self._make(), None
+        return self._sums
+
+    def scaled(self, factors: np.ndarray) -> Edges:
+        """With each row of `sums` times its factor."""
+        return Edges(lambda: self.sums * factors[:, None], self.weight)
+
+
+@functools.cache
+def _recut(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Windows on the end of a frame and the start of the next, which together cut a frame between them."""
+    window, hop, quarter = np.sin(np.pi * np.arange(length) / length) ** 2, length // 2, length // 4
+    plain = 1 / np.maximum(window, 0.01)  # where the two overlap, their windows already add up to 1
+    before = np.concatenate([plain[quarter:hop], np.ones(hop)]) * window[:-quarter]
+    after = np.concatenate([np.ones(hop), plain[hop : hop + quarter]]) * window[hop - quarter :]
+    return before.astype(np.float32), after.astype(np.float32)

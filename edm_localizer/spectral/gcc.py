@@ -10,6 +10,8 @@ from scipy import fft
 
 from .stft import Framing
 
+_FEW_LAGS = 128  # up to which summing for each is quicker than a transform
+
 
 def phat(spectra: np.ndarray) -> np.ndarray:
     """Scale every bin to unit magnitude. Empty bins stay zero."""
@@ -24,9 +26,17 @@ class Correlator:
         self.step = speed_of_sound / (framing.resolution * self._size)
         self._side = min(int(reach / self.step) + 2, self._size // 2 - 1)
         self.lags = np.arange(-self._side, self._side + 1) * self.step
+        self._waves = None
+        if len(self.lags) <= _FEW_LAGS:
+            angles = 2 * np.pi * np.outer(framing.frequencies, self.lags) / speed_of_sound
+            waves = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * 2 / (2 * framing.bins - 1)
+            waves[0] /= 2
+            self._waves = waves.reshape(-1, len(self.lags)).astype(np.float32)
 
     def __call__(self, cross: np.ndarray) -> np.ndarray:
         """Return (..., lags): the mean over bins of Re(cross * exp(j w lag)), for `cross` of (..., bins)."""
+        if self._waves is not None:
+            return np.ascontiguousarray(cross, np.complex64).view(np.float32) @ self._waves
         curves = fft.irfft(cross, self._size)
         curves = np.concatenate([curves[..., -self._side :], curves[..., : self._side + 1]], axis=-1)
         curves *= self._size / (2 * cross.shape[-1] - 1)

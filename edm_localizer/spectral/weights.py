@@ -3,7 +3,7 @@
 For the first milliseconds after an onset only the direct sound has arrived. With Q a bin's geometric mean
 power over the microphones, R its decaying peak over earlier frames and N its noise floor,
 
-    weight = clip(Q / (R + N) - 1, 0, CAP) ** EXPONENT.
+    weight = clip(Q / (R + N) - 1, 0, CAP) ** 1.25.
 
 Steady noise passes that test now and then by chance. So a bin only has its full weight when the band around
 it has risen over the floor too, or when it has risen farther than chance allows.
@@ -14,231 +14,165 @@ While a fan is cancelled, Q is `background.shared_power`.
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from .background import Canceller, Signature, shared_power
-from .edges import LeadingEdges
-from .pairs import pairs
+from .background import Canceller, Signature, Watch, diffuse_share, shared_power
+from .edges import EdgeFrames
+from .frames import Frames, Weighted
+from .levels import BLURRED, OPENING, Levels
 from .stft import Framing
 
 CAP = 30.0
-EXPONENT = 1.25
-MEMORY = 3.0  # seconds over which N is the least level: a sound that lasts longer becomes background
 _SUSTAIN = 0.03  # weight of a bin that stays well over the floor, so that a held note counts as heard
 _STEADY = 0.03  # share of their weight that steady bins keep while they are wanted
-_DECAY = np.log(0.6)  # of R, each frame
-_SMOOTHING = 5  # frames averaged before N takes their minimum
-_FLOOR_BIAS = 1.5  # a minimum lies below the mean
 _BAND = 33  # bins
 _BAND_RISE, _BIN_RISE = 0.7, 3.5  # log of Q / N at which a band, or one bin alone, stops being steady
+_SWING = 0.25, 0.9  # by which noise passes those: in any bin, and further as the microphones hear it alike
 _FAN_RISE = 2.0  # added to both for a bin with the background's signature: noise from one place swings more
 _QUIET = 1.2  # the band's rise below which the signature is learned
-_LEAKAGE = 1e-6  # bins this far under a frame's strongest hold only the window's leakage
-_SHORT_LEAKAGE = 1e-3  # the same for a frame of the lead-in
+_SHORT_LEAKAGE = 1e-3  # bins this far under the strongest of a lead-in frame hold only the window's leakage
 _LONE = 0.4  # share of a bin's mean power that Q must reach, after a null, for the bin to count in full
-_BLURRED = 24  # bins, up to which a frame of the lead-in is too short to show a hum
-_ALIKE = 0.7  # log of the level, within which frames are as quiet as the quietest
-_OPENING = 6  # frames at the start that are held against the quietest of them
 _BEGUN = 2.0  # log of the level
 _FADE = 0.8  # each batch
-_OFFSET = 2  # bins that hold a constant offset, which leaks no farther
 _LOWEST = 100.0  # Hz
 
 
-@dataclass(frozen=True)
-class Frames:
-    """A batch of frames, and what is known of the robot's own sounds in them.
-
-    Attributes:
-        spectra: (frames, microphones, bins).
-        foreign: (frames, bins) the probability that a bin is not the robot's. None if the robot is silent.
-        sounding: How surely the robot sounds, or the room still rings with it, from 0 to 1.
-        null: The nulls that have been applied to `spectra`, as in `Weighted`.
-        own: (pairs, bins) cross-spectra of each sound that the robot makes now, of magnitude up to 1.
-    """
-
-    spectra: np.ndarray
-    foreign: np.ndarray | None = None
-    sounding: float = 0.0
-    null: np.ndarray | None = None
-    own: tuple[np.ndarray, ...] = ()
-
-    def __getitem__(self, frames: slice) -> Frames:
-        foreign, null = (None if part is None else part[frames] for part in (self.foreign, self.null))
-        return replace(self, spectra=self.spectra[frames], foreign=foreign, null=null)
-
-    def flipped(self, signs: np.ndarray) -> Frames:
-        """With each microphone multiplied by its (M,) sign."""
-        if signs.min() > 0:
-            return self
-        null = None if self.null is None else self.null * signs[:, None]
-        first, second = pairs(len(signs))
-        own = tuple(cross * (signs[first] * signs[second])[:, None] for cross in self.own)
-        return replace(self, spectra=self.spectra * signs[:, None], null=null, own=own)
-
-    def masked(self) -> np.ndarray:
-        """`spectra` with the robot's bins emptied."""
-        return self.spectra if self.foreign is None else self.spectra * (self.foreign > 0.9)[:, None]
-
-
-@dataclass(frozen=True)
-class Weighted:
-    """Weighted frames.
-
-    Attributes:
-        spectra: (frames, microphones, bins), scaled so that a bin's mean power is its weight.
-        weights: (frames, bins).
-        steady: (frames, bins), the part of the weights that is owed to steady sound.
-        null: (frames, rank, microphones, bins) vectors n, if each bin was multiplied by I - sum(n n^H).
-        edges: (frames, cuts, microphones, bins) from `LeadingEdges`, if those are wanted.
-    """
-
-    spectra: np.ndarray
-    weights: np.ndarray
-    steady: np.ndarray
-    null: np.ndarray | None = None
-    edges: np.ndarray | None = None
-
-    def __getitem__(self, frames: np.ndarray) -> Weighted:
-        null, edges = (None if part is None else part[frames] for part in (self.null, self.edges))
-        return Weighted(self.spectra[frames], self.weights[frames], self.steady[frames], null, edges)
-
-    def __add__(self, other: Weighted) -> Weighted:
-        joined = {}
-        for name in ("spectra", "weights", "steady", "null", "edges"):
-            parts = [(getattr(each, name), len(each.weights)) for each in (self, other)]
-            for like in [part for part, _ in parts if part is not None][:1]:
-                filled = [np.zeros((n, *like.shape[1:]), like.dtype) if p is None else p for p, n in parts]
-                joined[name] = np.concatenate(filled)
-        return Weighted(**joined)
-
-    @functools.cached_property
-    def magnitude(self) -> np.ndarray:
-        """(frames, bins) sum over the microphones: what a beam gives when all phases line up."""
-        return np.abs(self.spectra).sum(axis=1)
-
-    def flipped(self, signs: np.ndarray) -> Weighted:
-        """With each microphone multiplied by its (M,) sign."""
-        null, edges = (None if part is None else part * signs[:, None] for part in (self.null, self.edges))
-        return Weighted(self.spectra * signs[:, None], self.weights, self.steady, null, edges)
-
-    def only(self, keep: np.ndarray) -> Weighted:
-        """These frames with every bin emptied where (frames, bins) `keep` is false."""
-        edges = None if self.edges is None else self.edges * keep[:, None, None]
-        return Weighted(
-            self.spectra * keep[:, None], self.weights * keep, self.steady * keep, self.null, edges
-        )
-
-
 class OnsetWeights:
-    """Weights successive batches of one stream. With a `canceller`, unwanted steady noise is taken out."""
+    """Weights successive batches of one stream.
 
-    def __init__(self, framing: Framing, canceller: Canceller | None = None, *, edges: bool = False) -> None:
-        self._memory = MEMORY / framing.hop_seconds
+    Args:
+        diffuse: For a live stream, the (N, M, M) coherence of sound from all sides at evenly spaced
+            frequencies. Steady noise from one place is then taken out, and mere background is passed over.
+        edges: Whether the leading edges will be wanted.
+
+    Attributes:
+        risen: (bins,) the power of recent sounds over the background, fading.
+        stirred: Whether the last batch held more than the background.
+    """
+
+    def __init__(self, framing: Framing, diffuse: np.ndarray | None = None, *, edges: bool = False) -> None:
+        self._levels, self._edges = Levels(framing.hop_seconds), edges
         self._skipped = int(np.ceil(_LOWEST / framing.resolution))
-        self._recent = self._peak = self._minima = np.empty(0, np.float32)
-        self._batches, self._lead_in = 0, 2 * framing.lead_in
-        self.risen = np.zeros(framing.bins)  # the power of recent sounds over the background, fading
-        self._canceller, self._edges = canceller, LeadingEdges() if edges else None
-        self._signature = Signature()
+        self._lead_in = 2 * framing.lead_in
+        self._last: np.ndarray | None = None  # the newest frame
+        self.risen, self.stirred = np.zeros(framing.bins, np.float32), False
+        self._canceller = None if diffuse is None else Canceller(diffuse)
+        self._signature = Signature(0.0 if diffuse is None else diffuse_share(diffuse))
+        self._watch, self._swing = Watch(), np.zeros(framing.bins, np.float32)
+        if diffuse is not None:
+            count = diffuse.shape[1]
+            alike = ((diffuse**2).sum(axis=(1, 2)) - count) / (count * (count - 1))
+            places = np.linspace(0, len(alike) - 1, framing.bins)
+            self._swing += _SWING[0] + _SWING[1] * np.interp(places, np.arange(len(alike)), alike)
+        self._swing[: self._skipped] = np.inf
 
     def __call__(self, frames: Frames, *, keep_steady: bool) -> Weighted:
-        """Weight the next `frames`.
+        """Weight the next `frames`. None are left of a live batch that holds only the background.
 
         Magnitudes are compressed to their square root, halfway to the phase transform: what is left of them
         favours the nearer microphones and lets `without_echoes` see reflections.
         """
-        short = 0 if self._batches else self._lead_in
+        short = self._lead_in if self._last is None else 0
         if short and not _sound_begins(frames.spectra):
             frames, short = frames[short:], 0
+        known = self._signature.suspected or (self._canceller is not None and self._canceller.suspected)
+        watching = self._canceller is None or self._watch.due(self._levels.floor, known)
         # What the robot's nulls leave of diffuse sound would pass for a fan.
-        canceller = self._canceller if frames.null is None else None
-        spectra, null = (
-            canceller(frames.spectra, cancel=not keep_steady) if canceller else (frames.spectra, None)
-        )
+        canceller = self._canceller if watching and frames.null is None else None
+        spectra, null = frames.spectra, None
+        if canceller:
+            spectra, null = canceller(spectra, cancel=not keep_steady, passed=self._watch.passed)
         magnitudes = np.abs(spectra)
-        alive = magnitudes[-1].any(axis=1) | ~magnitudes[-1].any()  # channels that are left out are zero
+        alive = tuple(
+            map(bool, np.maximum.reduce(magnitudes[-1], axis=1).tolist())
+        )  # channels that are left out are zero
         magnitudes += np.float32(1e-12)
         if null is None:
-            logs = (2 * alive / alive.sum()).astype(np.float32) @ np.log(magnitudes)
+            logs = _twice_mean(alive) @ np.log(magnitudes)
+            level = np.exp(logs)
         else:
-            logs = np.log(shared_power(magnitudes, null))
-        level = np.exp(logs)
-        before = None if self._batches else self._begin(level, short)
-        floor = np.tile(self._floor(level[short:]), (len(level), 1))
-        if before is not None:  # so short a quiet is no floor for what follows
-            floor[:_OPENING] = np.minimum(floor[0], before)
-        floor += np.float32(_LEAKAGE) * level[:, _OFFSET:].max(axis=1, keepdims=True)
-        weights = np.clip(level / (self._past(logs) + floor) - 1, 0, CAP) ** np.float32(EXPONENT)
+            level = shared_power(magnitudes, null)
+            logs = np.log(level)
+        floor = self._levels.add(level, short)
         rise = logs - np.log(floor)
-        weights += np.float32(_SUSTAIN) * (rise > 2.3) * (1 - frames.sounding)
-        weights[:, : self._skipped] = weights[:short, :_BLURRED] = 0
-        weights[:short] *= level[:short] > _SHORT_LEAKAGE * level[:short].max(axis=1, keepdims=True)
+        band = _band_means(np.maximum(rise, -1))
+        earlier, self._last = self._last, spectra[-1:]
+        self.risen = _FADE * self.risen
+
+        # How far each bin has risen as part of its band, and alone.
+        with_band, alone, match = band - _BAND_RISE, rise - _BIN_RISE, None
+        if watching:
+            quiet = band < _QUIET
+            if canceller:
+                canceller.learn(quiet)
+            match = self._signature(spectra * (1 / magnitudes), quiet, sum(alive) or len(alive))
+        if match is not None:
+            doubt = np.float32(_FAN_RISE) * match**2
+            with_band, alone = with_band - doubt, alone - doubt
+        self.stirred = np.count_nonzero(np.maximum(with_band, alone) > self._swing) > 0
+        if self._canceller and not (keep_steady or self.stirred):
+            return Weighted(spectra[:0], rise[:0], rise[:0])
+        # A band that a talker lifts still has bins between the harmonics where a fan is the louder.
+        with_band = np.minimum(2 * with_band, rise + (1.5 if match is None else 1.5 - 6 * match))
+        risen = np.minimum(np.maximum(np.maximum(with_band, alone), 0), 1)
+
+        weights = self._onsets(level, floor, short, (rise > 2.3) * np.float32(1 - frames.sounding))
         if null is not None:
             weights *= np.minimum(level / (_LONE * (magnitudes**2).mean(axis=1)), 1) ** 2
-        band = uniform_filter1d(np.maximum(rise, -1), _BAND)
-        if canceller:
-            canceller.learn(band < _QUIET)
-        phases = spectra * (1 / magnitudes)
-        match = self._signature(phases, band < _QUIET, int(alive.sum()))
-        doubt = np.float32(_FAN_RISE) * match**2
-        # A band that a talker lifts still has bins between the harmonics where a fan is the louder.
-        with_band = np.minimum(2 * (band - doubt - _BAND_RISE), rise + 1.5 - 6 * match)
-        risen = np.clip(np.maximum(with_band, rise - doubt - _BIN_RISE), 0, 1)
-        steady = weights * (1 - risen) * np.float32(_STEADY * keep_steady)
-        steady *= 1 - frames.sounding
+        steady = _filled(weights.shape, 0)
+        if keep_steady:
+            steady = weights * (1 - risen) * np.float32(_STEADY * (1 - frames.sounding))
         weights = weights * (risen if frames.foreign is None else risen * frames.foreign) + steady
-        self.risen = _FADE * self.risen + (level * (rise > _BIN_RISE) * (weights > 0)).sum(axis=0)
-        scale = (weights / magnitudes.mean(axis=1))[:, None] * magnitudes
-        edges = self._edges(spectra, weights) if self._edges else None
-        if edges is not None and frames.foreign is not None:
-            edges *= np.sqrt(frames.foreign)[
-                :, None, None
-            ]  # their weights are smoothed over the robot's bins
+        self.risen += np.add.reduce(level * (np.minimum(rise - _BIN_RISE, weights) > 0))
+        edges = None
+        if self._edges:
+            earlier = np.concatenate([0 * self._last if earlier is None else earlier, spectra[:-1]])
+            kept = _filled(weights.shape, 1) if frames.foreign is None else frames.foreign
+            edges = EdgeFrames(earlier, spectra, weights, kept)
+        scale = (weights * len(alive) / np.add.reduce(magnitudes, axis=1))[:, None] / magnitudes
         nulls = frames.null if null is None else null[:, None]
-        return Weighted(phases * np.sqrt(scale, out=scale), weights, steady, nulls, edges)
+        return Weighted(spectra * np.sqrt(scale, out=scale), weights, steady, nulls, edges)
 
-    def _begin(self, levels: np.ndarray, short: int) -> np.ndarray:
-        """Nothing is known of the time before the stream. Return the quietest level, to stand in for it."""
-        whole = levels[short:]
-        usual, before = _quietest(whole), _quietest(levels)
-        before[:_BLURRED] = usual[:_BLURRED]
-        self._recent, self._peak = np.tile(usual, (_SMOOTHING - 1, 1)), np.log(before)
-        batches = max(2, round(self._memory / max(len(whole), 6)))
-        self._minima = np.full((batches, whole.shape[1]), np.inf, np.float32)
-        return before
+    def _onsets(self, level: np.ndarray, floor: np.ndarray, short: int, held: np.ndarray) -> np.ndarray:
+        """The weights of the module's formula, and a little for the bins that are `held` over the floor."""
+        weights = np.minimum(np.maximum(level / (self._levels.past() + floor) - 1, 0), CAP)
+        weights *= np.sqrt(np.sqrt(weights))
+        weights += np.float32(_SUSTAIN) * held
+        weights[:, : self._skipped] = 0
+        if short:
+            weights[:short, :BLURRED] = 0
+            weights[:short] *= level[:short] > _SHORT_LEAKAGE * level[:short].max(axis=1, keepdims=True)
+        return weights
 
-    def _floor(self, level: np.ndarray) -> np.ndarray:
-        history = np.concatenate([self._recent, level])
-        self._recent = history[1 - _SMOOTHING :]
-        smooth = sum(
-            (history[shift : shift + len(level)] for shift in range(1, _SMOOTHING)), history[: len(level)]
-        )
-        self._minima[self._batches % len(self._minima)] = smooth.min(axis=0)
-        self._batches += 1
-        return self._minima.min(axis=0) * np.float32(_FLOOR_BIAS / _SMOOTHING)
 
-    def _past(self, logs: np.ndarray) -> np.ndarray:
-        """R for each frame. With its slope taken out, a decaying peak is a running maximum."""
-        decay = np.arange(len(logs) + 1, dtype=np.float32)[:, None] * np.float32(_DECAY)
-        peaks = np.maximum.accumulate(np.concatenate([self._peak[None], logs]) - decay) + decay
-        self._peak = peaks[-1]
-        return np.exp(peaks[:-1])
+def _band_means(values: np.ndarray) -> np.ndarray:
+    """For each of (frames, bins) `values`, the mean over `_BAND` bins around it."""
+    sums = np.add.accumulate(values.take(_mirrored(values.shape[1]), axis=1), axis=1)
+    return (sums[:, _BAND:] - sums[:, :-_BAND]) * np.float32(1 / _BAND)
+
+
+@functools.cache
+def _mirrored(bins: int) -> np.ndarray:
+    return np.pad(np.arange(bins), (_BAND // 2 + 1, _BAND // 2), "symmetric")
+
+
+@functools.lru_cache(maxsize=16)
+def _filled(shape: tuple[int, ...], value: float) -> np.ndarray:
+    filled = np.full(shape, value, np.float32)
+    filled.flags.writeable = False
+    return filled
+
+
+@functools.lru_cache(maxsize=64)
+def _twice_mean(alive: tuple[bool, ...]) -> np.ndarray:
+    """(M,) factors that give twice the mean over the microphones that are `alive`, or over all if none is."""
+    factors = np.array(alive, np.float32) + (not any(alive))
+    return 2 * factors / factors.sum()
 
 
 def _sound_begins(spectra: np.ndarray) -> bool:
     """Whether the first frames rise over their start, or over what follows, by more than noise does."""
-    loudness = np.log(np.square(np.abs(spectra[..., _BLURRED:])).mean(axis=1) + np.float32(1e-30)).mean(
-        axis=1
-    )
-    return bool(loudness[:_OPENING].max() - min(loudness[0], loudness[2:].min()) > _BEGUN)
-
-
-def _quietest(levels: np.ndarray) -> np.ndarray:
-    """(bins,) the mean of the quietest of (frames, bins) `levels`, with its chance dips filled."""
-    loudness = np.log(levels[:, _BLURRED:] + np.float32(1e-30)).mean(axis=1)
-    level = levels[loudness < loudness.min() + _ALIKE].mean(axis=0) + np.float32(1e-30)
-    return np.maximum(level, np.exp(uniform_filter1d(np.log(level), 5)))
+    power = np.square(np.abs(spectra[..., BLURRED:])).mean(axis=1)
+    loudness = np.log(power + np.float32(1e-30)).mean(axis=1)
+    return bool(loudness[:OPENING].max() - min(loudness[0], loudness[2:].min()) > _BEGUN)

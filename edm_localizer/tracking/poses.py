@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from ..errors import InputError
 from ..search.detection import Detection
 
 _MEMORY = 2.0  # seconds; no estimate describes an older sound
+UNMOVED = np.eye(4)  # the pose of an array that is its own frame; it costs nothing to apply
 
 
 class Poses:
@@ -36,7 +36,7 @@ class Poses:
                     return earlier[1]
                 return _between(earlier[1], later[1], (time - earlier[0]) / (later[0] - earlier[0]))
             later = earlier
-        return np.eye(4) if later is None else later[1]
+        return UNMOVED if later is None else later[1]
 
 
 def _between(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
@@ -63,31 +63,26 @@ def checked_pose(pose: ArrayLike) -> np.ndarray:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Placed(Detection):
-    """A detection in another frame than the array's, with the (3, 3) `rotation` that took it there."""
-
-    rotation: np.ndarray = field(default_factory=lambda: np.eye(3))
-
-
 def placed(detection: Detection, pose: np.ndarray) -> Detection:
     """`detection`, which is in the array's frame, in the frame that `pose` leads to."""
-    return replace(
-        Placed(**vars(detection), rotation=pose[:3, :3]),
-        position=None if detection.position is None else moved(detection.position, pose),
-        direction=pose[:3, :3] @ detection.direction,
-        covariance=_turned(detection.covariance, pose),
+    if pose is UNMOVED:
+        return detection
+    rotation, position, spread = pose[:3, :3], detection.position, detection.covariance
+    turns = detection.direction_covariance
+    return detection.changed(
+        position=None if position is None else moved(position, pose),
+        direction=rotation @ detection.direction,
+        covariance=None if spread is None else rotation @ spread @ rotation.T,
         origin=moved(detection.origin, pose),
-        direction_covariance=_turned(detection.direction_covariance, pose),
+        direction_covariance=None if turns is None else rotation @ turns @ rotation.T,
+        rotation=rotation,
     )
-
-
-def _turned(covariance: np.ndarray | None, pose: np.ndarray) -> np.ndarray | None:
-    return None if covariance is None else pose[:3, :3] @ covariance @ pose[:3, :3].T
 
 
 def moved(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
     """(..., 3) `points` through `pose`. Further columns are kept as they are."""
+    if pose is UNMOVED:
+        return points
     result = points.copy()
     result[..., :3] = points[..., :3] @ pose[:3, :3].T + pose[:3, 3]
     return result

@@ -5,17 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..geometry.directions import unit
 from ..search.detection import Detection
-from .motion import Motion
+from .motion import Motion, surprise
 from .triangulation import Triangulation
 
 PATIENCE = 3.0  # seconds of silence that a track survives
 _GATE = 18.0  # squared standard deviations within which a detection may continue a track
+_NEVER = 1e3  # stands for an infinite cost
 _SWAY = 0.04  # metres by which a mouth wanders
 _FAINT = 0.1  # metres more, for a sound with no confidence at all
 _YOUNG = 7  # detections before a track's velocity is trusted
@@ -25,12 +26,13 @@ _TURN, _TURN_AGILITY = np.full(3, 0.25), np.full(3, 0.15)  # the same for direct
 _STRIDE = 1.5  # m/s, and about rad/s: nothing that is tracked is faster for long
 _SURE = 0.65  # the confidence at which a source heard beside another is reported without waiting
 _AXES = np.eye(3)
+_BENT = _BEND**2 * _AXES
 
 
 def _direction_noise(detection: Detection) -> np.ndarray:
     """The direction's covariance, made invertible, with the sway of a mouth."""
     own = detection.direction_covariance
-    return _BEND**2 * _AXES + (0.05**2 * _AXES if own is None or detection.on_cone else own)
+    return _BENT + (0.05**2 * _AXES if own is None or detection.on_cone else own)
 
 
 def _position_noise(detection: Detection) -> np.ndarray:
@@ -69,25 +71,22 @@ class Track:
             spread, noise = spread / distance**2, _direction_noise(detection)
         else:
             expected, spread = self._bearing.predicted(detection.time)
-            miss, noise = (
-                detection.direction - expected / np.linalg.norm(expected),
-                _direction_noise(detection),
-            )
+            miss, noise = detection.direction - unit(expected), _direction_noise(detection)
             # While the array moves, the direction changes by parallax, for a source perhaps 2 m away.
-            spread = spread + ((detection.origin - self._origin) ** 2).sum() / 16 * np.eye(3)
-        jump = math.sqrt(miss @ miss) - 3 * math.sqrt(noise.trace()) - 0.2
+            if detection.origin is not self._origin:
+                spread = spread + ((detection.origin - self._origin) ** 2).sum() / 16 * _AXES
+        jump = math.sqrt(miss @ miss) - 3 * math.sqrt(sum(noise.diagonal().tolist())) - 0.2
         elapsed = min(max(detection.time - self.time, 0.1), 1.0 if self.heard < _YOUNG else 0.4)
         if jump > _STRIDE * elapsed:
             return np.inf
-        distance = float(miss @ np.linalg.solve(spread + noise, miss))
-        if distance > _GATE:
-            return np.inf
-        return distance + float(np.linalg.slogdet(spread + noise)[1]) - 2 * math.log(min(self.heard, _YOUNG))
+        distance, volume = surprise(miss, spread + noise)
+        return np.inf if distance > _GATE else distance + volume - 2 * math.log(min(self.heard, _YOUNG))
 
     def update(self, detection: Detection) -> Detection:
         """Take `detection`, and return it with what the track adds: a velocity, and perhaps a position."""
+        turns = _direction_noise(detection)
         if self.heard:
-            self._bearing.update(detection.direction, _direction_noise(detection), detection.time)
+            self._bearing.update(detection.direction, turns, detection.time)
         self.heard, self.time, self._origin = self.heard + 1, max(self.time, detection.time), detection.origin
         position, covariance = detection.position, detection.covariance
         if position is not None and covariance is not None:
@@ -96,11 +95,11 @@ class Track:
                 self._place = Motion(position, noise, detection.time, _SPEED, _AGILITY)
             elif detection.time > self._place.time + 0.02:  # else it is the same sound again
                 self._place.update(position, noise, detection.time)
-            return replace(detection, velocity=self._place.velocity)
+            return detection.changed(velocity=self._place.velocity)
         if not detection.on_cone:
-            self._rays.add(detection.origin, detection.direction, _direction_noise(detection))
+            self._rays.add(detection.origin, detection.direction, turns)
             if (solved := self._rays.solve()) is not None:
-                return replace(detection, position=solved[0], covariance=solved[1], velocity=np.zeros(3))
+                return detection.changed(position=solved[0], covariance=solved[1], velocity=np.zeros(3))
         return detection
 
 
@@ -118,9 +117,9 @@ class Tracker:
     def update(self, detections: list[Detection], time: float) -> list[Detection]:
         """Return those of one update's `detections` to report at `time`, with their ids, strongest first."""
         self._tracks = [t for t in self._tracks if time - t.time < (0.6 if t.id is None else PATIENCE)]
-        costs = np.array([[track.cost(detection) for track in self._tracks] for detection in detections])
-        pairs = zip(*linear_sum_assignment(np.minimum(costs, 1e3)))
-        assigned = {row: self._tracks[column] for row, column in pairs if np.isfinite(costs[row, column])}
+        costs = [[min(track.cost(detection), _NEVER) for track in self._tracks] for detection in detections]
+        pairs = zip(*(part.tolist() for part in linear_sum_assignment(costs)))
+        assigned = {row: self._tracks[column] for row, column in pairs if costs[row][column] < _NEVER}
         sources = []
         for index, detection in enumerate(detections):
             track = assigned.get(index)
@@ -150,4 +149,4 @@ def _at(source: Detection, number: int, seconds: float) -> Detection:
             position + shift,
             covariance + np.outer(blur, blur) / 4 + (velocity @ velocity) * 0.01**2 * np.eye(3),
         )
-    return replace(source, position=position, covariance=covariance, id=number)
+    return source.changed(position=position, covariance=covariance, id=number)

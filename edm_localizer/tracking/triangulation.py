@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
@@ -13,23 +13,14 @@ _SHORTEST = 0.3  # metres of travel before a range is tried
 _RANGE_LIMIT = 0.18  # the largest standard deviation of the range, as a share of it
 _MISFIT = 2.5  # median standard deviations from the rays, beyond which the source is taken to be moving
 _STRAYS = 4  # directions in a row that miss the position, after which the source has moved
-
-
-@dataclass
-class _Ray:
-    """Sums over the directions heard in one place, each weighted by its precision."""
-
-    origin: np.ndarray
-    direction: np.ndarray
-    spread: np.ndarray
-    weight: float
+_ONE = np.ones(1)
 
 
 class Triangulation:
     """Collects rays, in a frame that is fixed to the world, and finds where they meet."""
 
     def __init__(self) -> None:
-        self._rays: list[_Ray] = []
+        self._rays: list[np.ndarray] = []  # for each place, weighted sums: origin, direction, spread and 1
         self._point: np.ndarray | None = None
         self._strays = 0
 
@@ -41,12 +32,9 @@ class Triangulation:
             self._strays = (self._strays + 1) * strayed
             if self._strays >= _STRAYS:
                 self._rays, self._point, self._strays = [], None, 0
-        weight = 1 / float(np.trace(spread))
-        ray = _Ray(weight * origin, weight * direction, weight * spread, weight)
-        last = self._rays[-1] if self._rays else None
-        if last and np.linalg.norm(last.origin / last.weight - origin) < _CELL / 2:
-            ray = _Ray(*(new + 0.8 * old for new, old in zip(vars(ray).values(), vars(last).values())))
-            self._rays.pop()
+        ray = np.concatenate([origin, direction, spread.ravel(), _ONE]) / sum(spread.diagonal().tolist())
+        if self._rays and math.dist(self._rays[-1][:3] / self._rays[-1][-1], origin) < _CELL / 2:
+            ray += 0.8 * self._rays.pop()
         self._rays = [*self._rays[1 - _RAYS :], ray]
 
     def solve(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -54,10 +42,8 @@ class Triangulation:
         self._point = None
         if len(self._rays) < 4 or self._strays:
             return None
-        origins, directions, spreads = (
-            np.array([getattr(ray, name) / ray.weight for ray in self._rays])
-            for name in ("origin", "direction", "spread")
-        )
+        means = np.array([ray / ray[-1] for ray in self._rays])
+        origins, directions, spreads = means[:, :3], means[:, 3:6], means[:, 6:-1].reshape(-1, 3, 3)
         baseline = float(np.linalg.norm(np.ptp(origins, axis=0)))
         if baseline < _SHORTEST:
             return None

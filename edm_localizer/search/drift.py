@@ -1,0 +1,136 @@
+"""Following a source between two measurements, while it hardly moves.
+
+Near a measured peak, the phases of new sound say how far the paths have changed: that is one Newton step of
+`search.paths.refine`. The fit says how the source moves with its paths. Both are linear, so an update takes
+one product of spectra, where a measurement takes hundreds of steps.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..geometry.directions import across, unit
+from ..geometry.region import Region
+from ..spectral.cross import CrossSpectra
+from ..spectral.pairs import incidence, membership
+from .detection import Detection
+from .finder import Arrival, Finder
+
+_FADING = 0.24  # seconds over which sound fades to 1 / e, which leaves it as old as that of a `Window`
+_LINEAR = 0.004, 0.07  # metres of path, and radians
+_JUMP = 2.0  # times the square of the reach, by which one update, weighted by its share, shows another place
+_RICH, _PURE = 0.15, 0.7  # shares of the measured information and purity that need no further test
+_STRETCH = 0.1  # share by which its range may change
+_POORER, _RICHER = 0.2, 2.5  # times the measurement's information, beyond which its covariance is stale
+_STEEP = 0.05  # the least sine of the angle at which a direction crosses `source_height`
+
+
+def reach(region: Region) -> float:
+    """Metres of path, root mean square, up to which a source is followed."""
+    return min(_LINEAR[0], _LINEAR[1] * region.spread)
+
+
+class Drift:
+    """Carries `source` on. It was judged from `direct`, the direct sound of `arrival` in `spectra`.
+
+    Attributes:
+        time: Seconds at the sound that `source` describes. The measured sound was at the one that is given.
+    """
+
+    def __init__(
+        self,
+        finder: Finder,
+        spectra: CrossSpectra,
+        arrivals: tuple[Arrival, Arrival],
+        source: Detection,
+        time: float,
+        now: float,
+    ) -> None:
+        (arrival, direct), region = arrivals, finder.region
+        self.finder, self._measured, self.time, self._now = finder, source, time, now
+        self._limit = reach(region)
+        self._squares = finder.wavenumbers**2
+        self._moments = np.column_stack([finder.wavenumbers, self._squares]).astype(np.complex64)
+        signs = incidence(len(arrival.paths))
+        used = arrival.used @ membership(len(signs)) == 2
+        self._template = arrival.beam.steer(spectra.unrippled) * used[:, None]
+        curvature = np.maximum(((spectra.whitened * self._template) @ self._moments[:, 1]).real, 0)
+        self._information = self._usual = float(curvature.sum()) + 1e-12
+        self._purity = self._usual / self._attainable(spectra)
+        self._heard: tuple[CrossSpectra | None, np.ndarray, float] = None, curvature, 0.0
+        hessian = (signs * curvature) @ signs.T / self._usual
+        self._gain = -np.linalg.solve(hessian + np.diag(0.01 * hessian.diagonal() + 1e-9), signs)
+        self._shift, self._blended = np.zeros(len(signs)), direct.beam is not arrival.beam
+        self._ray, self._slope = _slope(finder, direct, source, self._blended)
+
+    def fills(self, newest: CrossSpectra) -> bool:
+        """Whether the `newest` sound is rich, and about as purely the source's as the measured sound was."""
+        information = self._listen(newest)[1]
+        return information > max(_RICH * self._usual, _PURE * self._purity * self._attainable(newest))
+
+    def _attainable(self, spectra: CrossSpectra) -> float:
+        """In proportion to the information that `spectra` would have if they held one wave alone."""
+        return float((spectra.weight * spectra.gain) @ self._squares) + 1e-12
+
+    def _listen(self, newest: CrossSpectra) -> tuple[np.ndarray, float]:
+        """The slope of each pair's GCC at the measured paths, and the sum of their curvatures."""
+        if self._heard[0] is not newest:
+            moments = (newest.whitened * self._template) @ self._moments
+            self._heard = newest, moments[:, 0].imag, sum(moments[:, 1].real.tolist())
+        return self._heard[1:]
+
+    def follow(self, newest: CrossSpectra, time: float, now: float) -> Detection | None:
+        """The source with the `newest` sound, which was at `time`. None if it has to be measured again."""
+        slopes, information = self._listen(newest)
+        if information <= 0 or self._slope is None:
+            return None
+        self._information = self._information * math.exp((self._now - now) / _FADING) + information
+        share, self._now = information / self._information, now
+        step = self._gain @ slopes / information - self._shift
+        self._shift = self._shift + share * step
+        self.time += share * (time - self.time)
+        richness, most = self._information / self._usual, self._limit**2 * len(step)
+        gone = float(self._shift @ self._shift) / most
+        if not _POORER < richness < _RICHER or gone > 1 or share * (step @ step) > _JUMP * most:
+            return None
+        # Echoes make a blend wander more than its direct sound, so a small shift of it is not believed.
+        shift = self._shift * gone if self._blended else self._shift
+        return self._moved(self._ray + self._slope @ shift, max(1 / richness, 1))
+
+    def _moved(self, ray: np.ndarray, vaguer: float) -> Detection | None:
+        source, distance = self._measured, math.sqrt(ray @ ray)
+        ranged = source.covariance is not None
+        if abs(distance**2 / (self._ray @ self._ray) - 1) > 2 * _STRETCH or not self.finder.region.holds(
+            ray, ranged
+        ):
+            return None
+        direction = ray / distance
+        plane = across(direction)
+        return source.changed(
+            position=ray + source.origin if ranged else None,
+            direction=direction,
+            covariance=None if source.covariance is None else source.covariance * vaguer,
+            direction_covariance=plane @ source.direction_covariance @ plane * (vaguer if ranged else 1),
+            paths=source.paths + self._shift,
+        )
+
+
+def _slope(
+    finder: Finder, direct: Arrival, source: Detection, blended: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The (3,) ray to `source`, and its (3, M) change with the paths if that is known."""
+    slope, height = direct.fit.slopes[0], finder.region.height
+    turn = across(source.direction) @ slope / (np.linalg.norm(direct.point) + 1e-9)
+    if blended and finder.region.normal is not None:  # a flat array's blend tells little of the elevation
+        around = unit(np.cross(finder.region.normal, source.direction))
+        turn = np.outer(around, around @ turn)
+    if source.position is None:
+        return source.direction, turn
+    ray = source.position - source.origin
+    if height is None or np.allclose(ray, direct.point):
+        return ray, slope
+    if abs(source.direction[2]) < _STEEP:
+        return ray, None
+    return ray, (turn - np.outer(ray, turn[2]) / ray[2]) * np.linalg.norm(ray)  # it slides along the level

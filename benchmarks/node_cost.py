@@ -4,7 +4,7 @@ Speech without pauses reaches 8 spread microphones (16 kHz, T60 0.3 s, babble at
 real time as 16-bit AudioDataStamped, with a subscriber on each of ~/position, ~/pose and ~/direction. The
 share is the CPU time of all the node's threads after a warm-up. Latency runs from publishing the block that
 completes an estimate to receiving the last of its messages, so it includes DDS both ways and this program's
-own executor. Linux only.
+own executor. The first release's node gets the same audio, and each's `Localizer` is timed alone too. Linux only.
 """
 
 from __future__ import annotations
@@ -34,8 +34,10 @@ from scripts import loopback
 from scripts.playback import PATIENCE, ros_process
 
 from . import scenes
-from .harness import DATA, REPORT_SEED, percent, print_table
+from .harness import DATA, REPORT_SEED, ROOT, percent, print_table
+from .release import COMMIT, first_release
 from .scenes import RATE
+from .timing import Stream, timed
 
 WARM_UP = 3.0  # seconds
 START = 1000 * NANOSECONDS  # the stamp of the first sample
@@ -60,11 +62,10 @@ def talk(folder: Path, seed: int, seconds: float) -> tuple[np.ndarray, np.ndarra
     return np.rint(16000 * audio / np.abs(audio).max()).astype("<i2"), microphones
 
 
-def completing_blocks(blocks: list[np.ndarray], microphones: np.ndarray) -> tuple[dict[float, int], float]:
-    """The block that completes each estimate, by the estimate's time, and the CPU seconds of finding them."""
-    localizer, began = Localizer(MicArray(microphones), RATE), time.process_time()
-    found = {estimate.time: index for index, block in enumerate(blocks) for estimate in localizer.push(block)}
-    return found, time.process_time() - began
+def completing_blocks(blocks: list[np.ndarray], microphones: np.ndarray) -> dict[float, int]:
+    """The block that completes each estimate, by the estimate's time."""
+    localizer = Localizer(MicArray(microphones), RATE)
+    return {estimate.time: index for index, block in enumerate(blocks) for estimate in localizer.push(block)}
 
 
 def cpu_seconds(process: subprocess.Popen) -> float:
@@ -72,7 +73,9 @@ def cpu_seconds(process: subprocess.Popen) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def stream(blocks: list[np.ndarray], microphones: np.ndarray) -> tuple[float, list[float], dict[int, float]]:
+def stream(
+    blocks: list[np.ndarray], microphones: np.ndarray, root: Path
+) -> tuple[float, list[float], dict[int, float]]:
     """Return the node's share of a core, when each block was sent, and when each stamp was last received."""
     size, sent, received = len(blocks[0]), [], {}
     messages = [AudioDataStamped() for _ in blocks]
@@ -94,7 +97,7 @@ def stream(blocks: list[np.ndarray], microphones: np.ndarray) -> tuple[float, li
         driver.create_subscription(message_type, f"edm_localizer/{topic}", receive, 100)
     form = {"sample_rate": RATE, "channel_count": len(microphones), "sample_format": "S16LE"}
     parameters = {"mic_positions": microphones.ravel().tolist(), **form}
-    with ros_process("edm_localizer.ros.node", parameters, sys.stderr) as node:
+    with ros_process("edm_localizer.ros.node", parameters, sys.stderr, root) as node:
         deadline = time.monotonic() + PATIENCE
         while not audio.get_subscription_count():
             if node.poll() is not None or time.monotonic() > deadline:
@@ -117,8 +120,11 @@ def stream(blocks: list[np.ndarray], microphones: np.ndarray) -> tuple[float, li
 def measure(audio: np.ndarray, microphones: np.ndarray, milliseconds: float) -> list[str]:
     size = round(milliseconds * RATE / 1000)
     blocks = [audio[start : start + size] for start in range(0, len(audio), size)]
-    completing, alone = completing_blocks(blocks, microphones)
-    share, sent, received = stream(blocks, microphones)
+    completing, roots = completing_blocks(blocks, microphones), [first_release(), ROOT]
+    earlier, _, _ = stream(blocks, microphones, roots[0])
+    share, sent, received = stream(blocks, microphones, ROOT)
+    samples = Stream((audio / 32768).astype(np.float32), microphones, block=milliseconds / 1000)
+    then, now = [earlier, share] - timed([samples], roots)[:, 0, 0]
     arrivals = {round((stamp - START) / NANOSECONDS * RATE): when for stamp, when in received.items()}
     delays = []
     for instant, index in completing.items():
@@ -132,7 +138,9 @@ def measure(audio: np.ndarray, microphones: np.ndarray, milliseconds: float) -> 
     return [
         f"{milliseconds:g} ms",
         f"{100 * share:.1f} %",
-        f"{100 * alone / seconds:.1f} %",
+        f"{100 * now:.1f} %",
+        f"{100 * then:.1f} %",
+        f"{now / then:.2f}",
         f"{len(came) / (seconds - WARM_UP):.1f}",
         str(len(latency) - len(came)),
         *(f"{value:.1f} ms" for value in np.percentile(came, [50, 99, 100])),
@@ -156,7 +164,7 @@ def main() -> None:
         rows = [measure(audio, microphones, milliseconds) for milliseconds in arguments.blocks]
     finally:
         rclpy.try_shutdown()
-    costs = ["node CPU", "Localizer alone", "estimates a second", "lost"]
+    costs = ["node CPU", "beyond the Localizer", f"that in {COMMIT}", "ratio", "estimates a second", "lost"]
     print_table(["block", *costs, "median latency", "99th percentile", "longest", "within 20 ms"], rows)
 
 

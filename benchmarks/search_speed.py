@@ -20,7 +20,7 @@ from .scenes import PAPER_T60, RATE, paper_scene
 def main() -> None:
     """Time both searches on the same candidates, and check that they end at the same minimum."""
     args = options(__doc__, 2).parse_args()
-    literal = runpy.run_path(str(ROOT / "test" / "literal.py"))
+    literal = runpy.run_path(str(ROOT / "test" / "support" / "literal.py"))
     settings = Settings(method="edm-paper")
     cases = [(distance, index) for distance in PAPER_T60 for index in range(args.scenes)]
     seconds, agreed = [], 0

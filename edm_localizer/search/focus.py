@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from ..spectral.cross import CrossSpectra
+from .detection import Detection
 from .direct import direct
 from .drift import Drift, reach
 from .evidence import SMALL, ramp

@@ -110,7 +110,7 @@ class OnsetWeights:
         if match is not None:
             doubt = np.float32(_FAN_RISE) * match**2
             with_band, alone = with_band - doubt, alone - doubt
-        self.stirred = np.count_nonzero(np.maximum(with_band, alone) > self._swing) > 0
+        self.stirred = bool(np.count_nonzero(np.maximum(with_band, alone) > self._swing))
         if self._canceller and not (keep_steady or self.stirred):
             return Weighted(spectra[:0], rise[:0], rise[:0])
         # A band that a talker lifts still has bins between the harmonics where a fan is the louder.

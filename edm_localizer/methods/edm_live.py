@@ -61,17 +61,17 @@ class _Batch:
 
     frames: Weighted
     start: float  # seconds at the middle of the first
+    hop: float
     whole: CrossSpectra
     heard: list[Focus] = field(default_factory=list)
     measured: list[Focus] = field(default_factory=list)  # those whose arrival already includes these frames
     matches: list[Match] = field(default_factory=list)  # of each, unless one fills the frames
     status: str = NOTHING_HEARD
 
-
-def _middle(weights: np.ndarray) -> float:
-    """The mean number of the frames, by their (frames, bins) `weights`."""
-    each = np.add.reduce(weights, axis=1).tolist()
-    return sum(index * part for index, part in enumerate(each)) / (sum(each) + 1e-12)
+    def time(self, weights: np.ndarray) -> float:
+        """Seconds at the mean of the frames, by their (frames, bins) `weights`."""
+        each = np.add.reduce(weights, axis=1).tolist()
+        return self.start + self.hop * sum(n * part for n, part in enumerate(each)) / (sum(each) + 1e-12)
 
 
 class LiveEdm(EdmBase):
@@ -113,7 +113,8 @@ class LiveEdm(EdmBase):
         frames, self._newest = self._newest, None
         if frames is None or not len(frames.weights) or not (whole := CrossSpectra.of(frames)).total:
             return Update([], NOTHING_HEARD)
-        batch = _Batch(frames, self._now - self.framing.hop_seconds * len(frames.weights), whole)
+        hop = self.framing.hop_seconds
+        batch = _Batch(frames, self._now - hop * len(frames.weights), hop, whole)
         self._everything.add(batch.whole, self._now)
         self._memory.add(batch.whole, self._now)
         self._blank = self._blank and not self.weights.stirred
@@ -211,6 +212,7 @@ class LiveEdm(EdmBase):
                     self._unexplained = Window()
                     self._unexplained.add(rest.spectra, self._now)
                 break
+            self._unexplained.date(self._now, batch.time(match.support))
             rest = self._hear(batch, rest, self._focus(batch, arrival), match)
             if arrival.evidence < _CLEAR:
                 break
@@ -269,7 +271,7 @@ class LiveEdm(EdmBase):
         loudness = {focus: float(part.total) for focus, part in zip(batch.heard, parts)}
         supports = [match.support for match in batch.matches] or [batch.frames.weights]
         for focus, support, part in zip(batch.heard, supports, parts):
-            time = batch.start + _middle(support) * self.framing.hop_seconds
+            time = batch.time(support)
             focus.window.add(part, self._now, time)
             if focus not in batch.measured and focus.drifts(finder, part, time):
                 focus.followed += 1

@@ -23,6 +23,10 @@ class Window:
         self._batches[now] = (spectra, now - 0.05 if time is None else time)
         self._total = None
 
+    def date(self, now: float, time: float) -> None:
+        """Say that the sound of the update at `now` is at `time`."""
+        self._batches[now] = (self._batches[now][0], time)
+
     def expire(self, now: float) -> None:
         """Drop what is too old."""
         while self._batches and now - (oldest := next(iter(self._batches))) >= SECONDS:

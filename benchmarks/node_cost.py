@@ -4,14 +4,14 @@ Speech without pauses reaches 8 spread microphones (16 kHz, T60 0.3 s, babble at
 real time as 16-bit AudioDataStamped, with a subscriber on each of ~/position, ~/pose and ~/direction. The
 share is the CPU time of all the node's threads after a warm-up. Latency runs from publishing the block that
 completes an estimate to receiving the last of its messages, so it includes DDS both ways and this program's
-own executor. The first release's node gets the same audio, and each's `Localizer` is timed alone too. Linux only.
+own executor. The first release's node gets the same audio, and each one's `Localizer` is timed alone too.
+Linux only.
 """
 
 from __future__ import annotations
 
 import argparse
 import array
-import os
 import subprocess
 import sys
 import time
@@ -40,6 +40,7 @@ from .scenes import RATE
 from .timing import Stream, timed
 
 WARM_UP = 3.0  # seconds
+ROUNDS = 5  # in which the two releases take turns, since a shared machine has slow minutes
 START = 1000 * NANOSECONDS  # the stamp of the first sample
 RESULTS = {"position": PointStamped, "pose": PoseWithCovarianceStamped, "direction": Vector3Stamped}
 
@@ -69,8 +70,9 @@ def completing_blocks(blocks: list[np.ndarray], microphones: np.ndarray) -> dict
 
 
 def cpu_seconds(process: subprocess.Popen) -> float:
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    """Of all its threads. The process's own count is too coarse."""
+    threads = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(path.read_text().split()[0]) for path in threads) / NANOSECONDS
 
 
 def stream(
@@ -121,8 +123,9 @@ def measure(audio: np.ndarray, microphones: np.ndarray, milliseconds: float) -> 
     size = round(milliseconds * RATE / 1000)
     blocks = [audio[start : start + size] for start in range(0, len(audio), size)]
     completing, roots = completing_blocks(blocks, microphones), [first_release(), ROOT]
-    earlier, _, _ = stream(blocks, microphones, roots[0])
-    share, sent, received = stream(blocks, microphones, ROOT)
+    runs = [[stream(blocks, microphones, root) for root in roots] for _ in range(ROUNDS)]
+    earlier, share = np.median([[run[0] for run in both] for both in runs], axis=0)
+    _, sent, received = runs[-1][1]
     samples = Stream((audio / 32768).astype(np.float32), microphones, block=milliseconds / 1000)
     then, now = [earlier, share] - timed([samples], roots)[:, 0, 0]
     arrivals = {round((stamp - START) / NANOSECONDS * RATE): when for stamp, when in received.items()}
@@ -151,7 +154,7 @@ def measure(audio: np.ndarray, microphones: np.ndarray, milliseconds: float) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--blocks", type=float, nargs="+", default=[10, 32, 64], help="block lengths in ms")
-    parser.add_argument("--seconds", type=float, default=30.0, help="measured at each block length")
+    parser.add_argument("--seconds", type=float, default=10.0, help="measured in each round")
     parser.add_argument("--seed", type=int, default=REPORT_SEED, help="chooses the scene")
     parser.add_argument("--speech", type=Path, default=DATA / "speech", help="a folder of speech recordings")
     arguments = parser.parse_args()

@@ -10,7 +10,7 @@ import numpy as np
 NANOSECONDS = 1_000_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Block:
     """A piece of an audio stream.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,7 @@ _ALIASES = {
 }
 
 
+@functools.lru_cache(maxsize=16)
 def format_name(name: str) -> str:
     """Return the key of `FORMATS` for `name` in any letter case, or raise `AudioError`."""
     key = name.strip().upper()
@@ -69,11 +71,10 @@ def to_float(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "u":  # Flipping the top bit removes the offset before any bits are rounded away.
         native = values.astype(values.dtype.newbyteorder("="))
         values = (native ^ native.dtype.type(1 << (8 * native.itemsize - 1))).view(f"i{native.itemsize}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        samples = values.astype(np.float32)
     if values.dtype.kind == "i":
-        samples *= np.float32(2.0 ** (1 - 8 * values.dtype.itemsize))
-    return samples
+        return np.multiply(values, np.float32(2.0 ** (1 - 8 * values.dtype.itemsize)), dtype=np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return values.astype(np.float32)
 
 
 def _widened(raw: np.ndarray, name: str) -> np.ndarray:

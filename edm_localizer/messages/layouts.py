@@ -11,10 +11,13 @@ import numpy as np
 
 from ..audio.blocks import nanoseconds
 from ..errors import AudioError
+from .cdr import stamped_bytes
 
 INFO_TYPE = "audio_common_msgs/msg/AudioInfo"
 #: Bare bytes, which is what the ReSpeaker drivers send on each of their topics.
 BARE_TYPE = "audio_common_msgs/msg/AudioData"
+#: The same with a header. It comes a hundred times a second, so it may also be given still serialized.
+STAMPED_TYPE = "audio_common_msgs/msg/AudioDataStamped"
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,12 @@ def _audio_data(message: Any, known: AudioFormat, stamp: int = 0, frame_id: str 
 
 
 def _audio_data_stamped(message: Any, known: AudioFormat) -> Packet:
-    return _audio_data(message.audio, known, *_header(message))
+    if not isinstance(message, bytes):
+        return _audio_data(message.audio, known, *_header(message))
+    stamp, frame_id, data = stamped_bytes(message)
+    return Packet(
+        data, known.sample_rate, known.channel_count, known.sample_format, stamp, frame_id, opaque=True
+    )
 
 
 #: The array and the type of number for each PortAudio format code.
@@ -181,7 +189,7 @@ def _multi_array(dtype: str, message: Any, known: AudioFormat) -> Packet:
 
 #: How to read each type of audio message, by its ROS 2 name or as rosbags spells its ROS 1 name.
 LAYOUTS: dict[str, Callable[[Any, AudioFormat], Packet]] = {
-    "audio_common_msgs/msg/AudioDataStamped": _audio_data_stamped,
+    STAMPED_TYPE: _audio_data_stamped,
     "audio_common_msgs/msg/AudioStamped": _audio_stamped,
     BARE_TYPE: _audio_data,
     "audio_utils_msgs/msg/AudioFrame": _audio_frame,

@@ -44,22 +44,30 @@ class OutputMessages:
     def __init__(self, types: Types) -> None:
         self._types = types
         self._new = {topic: types(name) for topic, name in TOPICS.items()}
+        self._kept = {topic: self._new[topic]() for topic in ("position", "pose", "direction")}
         self._markers = Markers(types)
         self._drawn: tuple[MicArray, object, Any] | None = None
 
     def of(self, result: Stamped, wanted: Callable[[str], object]) -> Iterator[tuple[str, Any]]:
-        """Yield the topic and message of each output that `result` has and that is `wanted`."""
+        """Yield the topic and message of each output that `result` has and that is `wanted`.
+
+        Making a message costs more than sending it, so the next call may fill the same one again.
+        """
         head, new = header(self._types, result.stamp, result.frame_id), self._new
         strongest = result.estimate.sources[0]
         position, covariance = strongest.position, strongest.covariance
+        kept = self._kept
+        for message in kept.values():
+            message.header = head
         if position is not None and wanted("position"):
-            yield "position", new["position"](header=head, point=self._markers.point(position))
+            _fill(kept["position"].point, position)
+            yield "position", kept["position"]
         if position is not None and covariance is not None and wanted("pose"):
-            yield "pose", new["pose"](header=head, pose=self._pose(position, covariance))
+            _fill_pose(kept["pose"].pose, position, covariance)
+            yield "pose", kept["pose"]
         if wanted("direction"):
-            x, y, z = map(float, strongest.direction)
-            vector = self._types("geometry_msgs/msg/Vector3")(x=x, y=y, z=z)
-            yield "direction", new["direction"](header=head, vector=vector)
+            _fill(kept["direction"].vector, strongest.direction)
+            yield "direction", kept["direction"]
         places = [source.position for source in result.estimate.sources if source.position is not None]
         if places and wanted("sources"):
             pose = self._types("geometry_msgs/msg/Pose")
@@ -77,9 +85,8 @@ class OutputMessages:
                 kind, position = "direction", result.estimate.origin + source.direction
                 along = UNKNOWN_RANGE * np.outer(source.direction, source.direction)
                 covariance = along + np.asarray(source.direction_covariance)
-            found = self._types("vision_msgs/msg/ObjectHypothesisWithPose")(
-                pose=self._pose(position, covariance)
-            )
+            found = self._types("vision_msgs/msg/ObjectHypothesisWithPose")()
+            _fill_pose(found.pose, position, covariance)
             found.hypothesis.class_id, found.hypothesis.score = kind, float(source.confidence)
             detection = self._types("vision_msgs/msg/Detection3D")(
                 header=head, results=[found], id=str(source.id)
@@ -97,8 +104,7 @@ class OutputMessages:
                 link = self._types("geometry_msgs/msg/TransformStamped")(
                     header=head, child_frame_id=f"{prefix}{source.id}"
                 )
-                shift = link.transform.translation
-                shift.x, shift.y, shift.z = map(float, source.position)
+                _fill(link.transform.translation, source.position)
                 links.append(link)
         return links
 
@@ -118,10 +124,13 @@ class OutputMessages:
         markers = self._markers.boards(origins, frame_id) + self._markers.excluded(excluded or (), frame_id)
         return self._new["markers"](markers=markers)
 
-    def _pose(self, position: np.ndarray, covariance: np.ndarray) -> Any:
-        message = self._types("geometry_msgs/msg/PoseWithCovariance")()  # Its orientation is the identity.
-        message.pose.position = self._markers.point(position)
-        matrix = message.covariance.reshape(6, 6)  # A view.
-        matrix[:3, :3] = covariance
-        matrix[3:, 3:] = UNKNOWN_ORIENTATION * np.eye(3)
-        return message
+
+def _fill(vector: Any, values: np.ndarray) -> None:
+    vector.x, vector.y, vector.z = values.tolist()
+
+
+def _fill_pose(message: Any, position: np.ndarray, covariance: np.ndarray) -> None:
+    """A `geometry_msgs/PoseWithCovariance`. Its orientation stays the identity."""
+    _fill(message.pose.position, position)
+    message.covariance.reshape(6, 6)[:3, :3] = covariance
+    message.covariance[21::7] = UNKNOWN_ORIENTATION

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ..errors import AudioError
+from ..messages.layouts import STAMPED_TYPE
 from .receiver import Receiver
 
 #: Messages that DDS holds while the receiver is busy. The worker bounds the lag, so this can be generous.
@@ -90,6 +92,6 @@ class Follower:
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
         self._subscription = self._receiver.subscribe(
-            message_class, self._topic, lambda message: self._callback(type_name, message), qos
+            message_class, self._topic, partial(self._callback, type_name), qos, raw=type_name == STAMPED_TYPE
         )
         self.type_name = type_name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -25,7 +26,9 @@ from .receiver import Receiver
 SILENCE = 2.0
 #: The same, after which it is worth looking often for another publisher.
 PAUSE = 0.25
-#: Seconds before an update is due at which the receiver is awake again.
+#: Seconds after the block that completes an update is due, at which the receiver wakes to take them all.
+GRACE = 0.002
+#: Seconds before that block at which it wakes instead, if DDS does not say when messages came.
 HEADSTART = 0.008
 
 
@@ -209,15 +212,15 @@ class AudioInput:
             self._diagnostics.report("audio message", ERROR, f"A message was skipped. {error}")
             return
         for block in blocks:
-            self._hand_on(block, received)
+            self._hand_on(block, dated=block.stamped or bool(received))
 
-    def _hand_on(self, block: Block, received: int) -> None:
-        self._last = block
-        self._overdue += block.duration
-        self._flowing_until = time.monotonic() + block.duration + PAUSE
-        rest = self._on_block(block) - HEADSTART
-        if received:  # The next block is due that long after this one came, not after it was taken.
-            rest -= max(time.time_ns() - received, 0) / NANOSECONDS
-        # Resting must spare some waking, leave room in the queue, and not falsify the time of arrival.
-        worthwhile = rest > 2 * block.duration and (block.stamped or received)
-        self._receiver.rest(min(rest, QUEUE_DEPTH / 4 * block.duration) if worthwhile else 0.0)
+    def _hand_on(self, block: Block, *, dated: bool) -> None:
+        """Only a `dated` block may be taken late, since its time does not depend on that."""
+        self._last, duration = block, block.duration
+        self._overdue += duration
+        self._flowing_until = time.monotonic() + duration + PAUSE
+        blocks = min(math.ceil(self._on_block(block) / duration - 1e-6), QUEUE_DEPTH // 4)
+        rest, received = blocks * duration, self._receiver.received
+        # The next block is due that long after this one came, not after it was taken.
+        rest += GRACE - max(time.time_ns() - received, 0) / NANOSECONDS if received else -HEADSTART
+        self._receiver.rest(rest if dated and blocks > (1 if received else 2) else 0.0)

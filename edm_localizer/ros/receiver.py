@@ -25,6 +25,8 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from .diagnostics import ERROR, Diagnostics
 
+_TURNS = 32  # messages from a busy subscription, after which the others are looked at again
+
 
 class _NotForExecutors(ReentrantCallbackGroup):
     """Executors do not wait on what their group says they cannot execute."""
@@ -115,23 +117,30 @@ class Receiver:
         wait_set = rclpy_implementation.WaitSet(len(subscriptions), 1, 0, 0, 0, 0, context.handle)
         try:
             while self._running and context.ok():
-                wait_set.clear_entities()
-                wait_set.add_guard_condition(self._wake.handle)
-                for subscription in subscriptions:
-                    wait_set.add_subscription(subscription.handle)
-                rest = self._rest_until - time.monotonic()
-                wait_set.wait(0 if rest > 0 else -1)
-                ready = [
-                    s for index, s in enumerate(subscriptions) if wait_set.is_ready("subscription", index)
-                ]
-                for subscription in ready:
-                    self._deliver(subscription)
-                if rest > 0 and not ready:
+                ready = subscriptions
+                if (rest := self._rest_until - time.monotonic()) > 0:
                     time.sleep(rest)
+                else:
+                    wait_set.clear_entities()
+                    wait_set.add_guard_condition(self._wake.handle)
+                    for subscription in subscriptions:
+                        wait_set.add_subscription(subscription.handle)
+                    wait_set.wait(-1)
+                    ready = [s for index, s in enumerate(ready) if wait_set.is_ready("subscription", index)]
+                self._drain(ready)
         finally:
             wait_set.destroy_when_not_in_use()
 
-    def _deliver(self, subscription: Subscription) -> None:
+    def _drain(self, subscriptions: list[Subscription]) -> None:
+        """Take from each in turn until nothing is left. That costs less than asking a wait set first."""
+        for _ in range(_TURNS):
+            subscriptions = [each for each in subscriptions if self._deliver(each)]
+            if not (subscriptions and self._running):
+                return
+        self._rest_until = 0.0
+
+    def _deliver(self, subscription: Subscription) -> bool:
+        """Return whether a message was handed to the callback."""
         try:
             taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
             if taken is not None:
@@ -139,7 +148,9 @@ class Receiver:
                 self.received = info["received_timestamp"] if self._dated else 0
                 self.sequence = info.get("publication_sequence_number") or 0
                 subscription.callback(message)
+                return True
         except Exception:  # A thread that died would leave a node that looks alive and hears nothing.
             text = f"A message on {subscription.topic} could not be read. Report this:\n"
             self._diagnostics.count("skipped messages")
             self._diagnostics.report("unreadable message", ERROR, text + traceback.format_exc())
+        return False

@@ -27,6 +27,8 @@ MAX_LAG = 0.5
 RETRY_PERIOD = 0.01
 #: Seconds for which audio that completes no update may be left in the queue.
 MAX_REST = 0.2
+#: Seconds of audio between looks at the channels' faults, each of which is kept for twice as long.
+FAULT_PERIOD = 0.5
 _BREAKS = {
     "restart": "The audio has started again.",
     "rewind": "The audio's time has stepped back.",
@@ -60,6 +62,7 @@ class Worker:
         self._schedules: list[tuple[int, int]] = []  # The pipeline's, less the samples queued since.
         self._idle = True
         self._faulty: set[int] = set()
+        self._faults_due = 0.0
         self._dropped = self._gap_explained = self._stopping = False
         self._thread = threading.Thread(target=self._run, name="localizer", daemon=True)
         self._thread.start()
@@ -130,10 +133,11 @@ class Worker:
                         self.pipeline.end_voices()
                 else:
                     results = self.pipeline.push(block)
-                    self._show_faults()
                 for result in results:
                     self._on_estimate(result)
                     self._diagnostics.count("estimates")
+                if block is not None:
+                    self._show_faults(block.duration)
             except TransformError as error:
                 self._diagnostics.count("skipped messages")
                 self._on_unplaced(error)
@@ -145,8 +149,11 @@ class Worker:
                 self._diagnostics.count("skipped messages")
                 self._diagnostics.report("internal", ERROR, text)
 
-    def _show_faults(self) -> None:
-        faults = self.pipeline.faults
+    def _show_faults(self, seconds: float) -> None:
+        self._faults_due -= seconds
+        if self._faults_due > 0:
+            return
+        faults, self._faults_due = self.pipeline.faults, FAULT_PERIOD
         for channel in self._faulty - faults.keys():
             self._diagnostics.resolve(f"channel {channel}")
         for channel, text in faults.items():

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..mounting import DEFAULT_FRAME
 from ..own_sounds import OwnSounds
 from ..settings import Settings, check_between
+from ..tracking.poses import UNMOVED
 from .transforms import Transform, TransformError, Transforms, TransformTree, frame_name
 
 #: Metres that a microphone must move before the array counts as changed.
@@ -127,7 +128,10 @@ class Mounting:
         That sound is a little older than the newest audio. If the microphones had moved on to `solved_with`
         by then, the result is carried back with them to where they were.
         """
-        array, pose = self.array_at(stamp), self.pose_at(stamp)
+        array = self.array_at(stamp)
+        if array is solved_with and self.output_frame == self.frame_id:
+            return UNMOVED
+        pose = self.pose_at(stamp)
         placed, carried = np.eye(4), np.eye(4)
         placed[:3, :3], placed[:3, 3] = pose.matrix(), pose.translation
         if array is not solved_with:

@@ -22,7 +22,7 @@ from .timeline import Break, Timeline
 from .transforms import TransformError, TransformPendingError
 from .voicing import Listener, Voicing
 
-#: Seconds of audio between looks at where the microphones are.
+#: Seconds of audio between looks at where the microphones are, and for a listener.
 GEOMETRY_PERIOD = 0.1
 #: Seconds of further audio for which an estimate waits for its transforms.
 TRANSFORM_PATIENCE = 1.0
@@ -164,8 +164,9 @@ class Pipeline:
         self.mounting.audio_frame = block.frame_id
         ready = []
         try:
+            looking = self._voicing or self._geometry_due <= 0
             localizer = self._prepared(block)
-            voicing = self._voicing_for(block, localizer)
+            voicing = self._voicing_for(block, localizer) if looking else None
             for part in up_to_updates(block.samples, localizer) if voicing else [block.samples]:
                 self._detect(localizer, part, block)
                 if voicing:

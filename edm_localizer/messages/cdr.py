@@ -22,5 +22,5 @@ def stamped_bytes(message: bytes) -> tuple[int, str, bytes]:
                 frame_id = message[16 : 15 + letters].decode(errors="replace")
                 return seconds * NANOSECONDS + nanoseconds, frame_id, message[start:end]
     raise AudioError(
-        "The message is not a header and bytes. Build the driver and the node with the same audio_common_msgs."
+        "The message is not a header and bytes. Give the driver and the node the same audio_common_msgs."
     )

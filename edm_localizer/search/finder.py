@@ -23,7 +23,11 @@ from ..spectral.stft import Framing
 from .evidence import SMALL, DiffuseField, Evidence, threshold
 from .paths import align, refine, unbent
 
-_INTERPOLATION = 4
+_INTERPOLATION = (
+    4,
+    2,
+)  # lags a sample: usually, and for so many pairs and bins that their sum is smooth anyway
+_VAST = 150_000  # pairs times bins
 _DIFFUSE = 0.5  # share of the power that is taken to be diffuse, and taken out of the curves
 _RANKED = 120  # hypotheses from which the finalists are drawn
 _FINALISTS = 8
@@ -109,7 +113,8 @@ class Finder:
         self._candidates = settings.candidates
         self._signs, self._members = incidence(len(array)), membership(len(array))
         self.spacings = np.linalg.norm(self._signs.T @ region.microphones, axis=1)
-        self.correlator = Correlator(framing, speed, array.aperture + 2 * region.reach + 0.05, _INTERPOLATION)
+        interpolation = _INTERPOLATION[len(self.spacings) * framing.bins > _VAST]
+        self.correlator = Correlator(framing, speed, array.aperture + 2 * region.reach + 0.05, interpolation)
         self.diffuse = DiffuseField(self.spacings, self.wavenumbers)
         self.threshold = threshold(len(array), array.aperture)
         self.own: tuple[np.ndarray, ...] = ()
@@ -243,10 +248,10 @@ class Finder:
     def _support(self, curves: np.ndarray, paths: np.ndarray) -> np.ndarray:
         """Each hypothesis's GCC summed over all pairs: half as it is, half widened to forgive the survey."""
         step = self.correlator.step
-        wide = (curves + widened(curves, round(self.region.tolerance / step))) / 2
+        wide = curves + widened(curves, round(self.region.tolerance / step))
         places = (paths / step).astype(np.float32) @ self._signs
         places += np.arange(len(curves), dtype=np.float32) * curves.shape[1] + (curves.shape[1] / 2)
-        return wide.take(places.astype(np.intp), mode="clip") @ np.ones(len(curves), np.float32)
+        return wide.take(places.astype(np.intp), mode="clip") @ np.full(len(curves), 0.5, np.float32)
 
     def _distinct(self, points: np.ndarray, paths: np.ndarray) -> list[int]:
         """The first few hypotheses that differ in their paths or in where they are."""

@@ -81,11 +81,12 @@ def refine(
     come from how much the bins disagree.
     """
     signs = incidence(len(paths))
-    limit = 1 / wavenumbers[-1]
+    limit, bends = 1 / wavenumbers[-1], (wavenumbers**2).astype(np.complex64).view(np.float32)
     for _ in range(6):
         steered = Beam(paths, wavenumbers).steer(cross)
-        curvature = np.maximum(steered.real @ wavenumbers**2, 0)
-        pulls = (signs * ((curvature > 0) | every_pair)) @ steered.imag * wavenumbers
+        parts = steered.view(np.float32)  # real and imaginary in turn: products are slow on either alone
+        curvature = np.maximum(parts @ bends, 0)
+        pulls = ((signs * ((curvature > 0) | every_pair)) @ parts)[:, 1::2] * wavenumbers
         hessian = ((signs * curvature) @ signs.T).astype(float)
         stiffness = hessian.diagonal() + 1e-12
         step = np.linalg.solve(hessian + np.diag(0.01 * stiffness + 1e-6), -pulls.sum(axis=1))

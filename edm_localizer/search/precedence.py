@@ -8,6 +8,7 @@ proportion to its amplitude, where GCC shows its power, so a direct sound far to
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,7 @@ _FAINT = 0.4  # of the clarity, under which an unsure find only casts doubt
 _BENT = 0.002  # metres by which the stronger arrival bends a path, however clear it is
 _SAME = 0.15  # metres within which a find is the arrival itself
 _RIVAL = 0.85  # of the clearest find's height, that an earlier one needs to take its place
+_AT_ONCE = 1 << 20  # values
 
 
 class Responses:
@@ -52,7 +54,8 @@ class Responses:
     def __init__(self, finder: Finder, spectra: CrossSpectra, beam: Beam) -> None:
         wavenumbers, signs = finder.wavenumbers, incidence(len(beam.paths))
         steered = beam.steer(spectra.whitened)
-        heard = np.abs(signs) @ steered.real + 1j * (signs @ steered.imag)
+        parts = steered.view(np.float32)
+        heard = (np.abs(signs) @ parts)[:, ::2] + 1j * (signs @ parts)[:, 1::2]
         level = np.abs(heard.real.mean(axis=0))
         band = np.clip((wavenumbers - _LOW) / (_FULL - _LOW), 0, 1)
         heard *= band / np.sqrt(level + np.float32(0.3) * level.mean() + np.float32(1e-12))
@@ -75,9 +78,19 @@ class Responses:
 
     def along(self, shifts: np.ndarray) -> np.ndarray:
         """(H, M, lags) curves, with each microphone's moved by its (H, M) `shifts` in metres."""
-        size = self.curves.shape[1]
-        windows = np.lib.stride_tricks.sliding_window_view(np.tile(self.curves, 2), size, axis=1)
-        return windows[np.arange(len(self.curves)), np.rint(shifts / self.step).astype(np.intp) % size]
+        places = np.rint(shifts / self.step).astype(np.intp) % len(self.lags)
+        return self._windows[np.arange(len(self.curves)), places]
+
+    def summed(self, shifts: np.ndarray) -> np.ndarray:
+        """(H, lags) the sum of `along` over the microphones, made a few megabytes at a time."""
+        step = max(_AT_ONCE // self.curves.size, 1)
+        return np.concatenate(
+            [self.along(shifts[n : n + step]).sum(axis=1) for n in range(0, len(shifts), step)]
+        )
+
+    @functools.cached_property
+    def _windows(self) -> np.ndarray:
+        return np.lib.stride_tricks.sliding_window_view(np.tile(self.curves, 2), len(self.lags), axis=1)
 
 
 def preceded(finder: Finder, responses: Responses, arrival: Arrival) -> Arrival:
@@ -96,8 +109,7 @@ def preceded(finder: Finder, responses: Responses, arrival: Arrival) -> Arrival:
     points = finder.finalists(finder.correlator(spectra[first] * spectra[second].conj()))
     points = np.vstack([points, arrival.finalists])
     shifts = _centred(region.paths(points) - arrival.paths)
-    curves = responses.along(shifts)
-    sums = curves.sum(axis=1)
+    sums = responses.summed(shifts)
     clutter = 1.25 * np.abs(sums).mean(axis=1) + 1e-9
     # Nearer to lag 0, each arrival's leak into the beam makes ghosts of itself.
     sums *= (np.abs(lags) > np.abs(shifts).max(axis=1, keepdims=True) + _GUARD) / clutter[:, None]
@@ -111,7 +123,8 @@ def preceded(finder: Finder, responses: Responses, arrival: Arrival) -> Arrival:
     likely = np.flatnonzero(before > np.maximum(_FOUND - 1.5, 0.9 * _WEAKEST[0] * clarity))
     found = []
     for index in likely[np.argsort(-before[likely])][:3]:
-        moves, heights = _tops(curves[index], when[index], responses.step, max(region.tolerance, 0.01))
+        curves = responses.along(shifts[index, None])[0]
+        moves, heights = _tops(curves, when[index], responses.step, max(region.tolerance, 0.01))
         paths = arrival.paths + shifts[index] + moves
         variances = 1 / (responses.bandwidth * np.maximum(heights, 0.5) ** 2) + _BENT**2
         fit, rivals = finder.place(points[index], paths, variances)

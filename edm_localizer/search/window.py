@@ -28,7 +28,11 @@ class Window:
         self._batches[now] = (self._batches[now][0], time)
 
     def expire(self, now: float) -> None:
-        """Drop what is too old."""
+        """Begin an update: drop what is too old, and what was derived from the last one."""
+        if self._batches:
+            next(reversed(self._batches.values()))[0].shed()
+        if self._total:
+            self._total.shed()
         while self._batches and now - (oldest := next(iter(self._batches))) >= SECONDS:
             del self._batches[oldest]
             self._total = None

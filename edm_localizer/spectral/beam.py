@@ -21,11 +21,14 @@ class Beam:
         first, second = pairs(len(paths))
         self.paths = paths
         self.turn = phasors((paths - paths.sum() / len(paths)).astype(np.float32)[:, None] * wavenumbers)
-        self.pattern = self.turn.conj()[first] * self.turn[second]
+        self.pattern = self.turn.conj().take(first, axis=0)
+        self.pattern *= self.turn.take(second, axis=0)
 
     def steer(self, cross: np.ndarray) -> np.ndarray:
         """(pairs, bins) `cross` with the delays undone: positive where the paths are right."""
-        return cross * self.pattern.conj()
+        steered = self.pattern.conj()
+        steered *= cross
+        return steered
 
     def power(self, cross: np.ndarray) -> float:
         """How well (pairs, bins) `cross` line up: the sum of every pair's GCC at these paths."""

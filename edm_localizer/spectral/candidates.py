@@ -21,11 +21,13 @@ def highest_peaks(
     """
     step = lags[1] - lags[0]
     middle = curves[:, 1:-1]
-    inside = np.abs(lags[1:-1]) <= limits[:, None] + step
+    inside = np.abs(lags[1:-1], dtype=np.float32) <= (limits[:, None] + step).astype(np.float32)
     is_peak = (middle > curves[:, :-2]) & (middle >= curves[:, 2:]) & inside
-    heights = np.where(is_peak, middle, -np.inf)
+    heights = np.where(is_peak, middle, middle.dtype.type(-np.inf))
     rows = np.arange(len(curves))
-    best = np.where(inside, middle, -np.inf).argmax(axis=1)
+    best, flat = np.zeros(len(curves), np.intp), ~is_peak.any(axis=1)
+    if flat.any():
+        best[flat] = np.where(inside[flat], middle[flat], -np.inf).argmax(axis=1)
     index = np.empty((len(curves), count), np.intp)
     for rank in range(count):
         found = heights.argmax(axis=1)

@@ -98,6 +98,11 @@ class CrossSpectra:
         """(pairs, bins) with magnitudes up to about 1: the weighted phase transform."""
         return self.cross * self.gain
 
+    def shed(self) -> None:
+        """Free what was derived from the sums, which on a wide array is many megabytes."""
+        for name in ("whitened", "unrippled"):
+            vars(self).pop(name, None)
+
     def without_echoes(self) -> np.ndarray:
         """`whitened`, less the phase ripple that weak reflections add to each microphone."""
         return self.whitened * self.unrippled

@@ -26,6 +26,7 @@ _AGREED, _CONTRADICTED = np.cos(np.radians([7, 14]))  # the latter overrules an 
 _DOMINANT = (0.6, 0.7)  # between which a blend's own azimuth takes over
 _NULLED = 0.35  # radians by which echoes may turn a blend that nulls leave little of
 _STAYED = 0.75  # of its share, which the older sound must have too if the source has not moved
+_MOVED = 0.3, 2.0  # on a wider array: the least share, and times the older one, that show that it has
 
 
 def direct(finder: Finder, arrival: Arrival, newest: CrossSpectra, memory: Memory | None = None) -> Arrival:
@@ -39,6 +40,8 @@ def direct(finder: Finder, arrival: Arrival, newest: CrossSpectra, memory: Memor
     if region.aperture < SMALL:
         stayed = older is not None and _share(finder, older, arrival.beam) > _STAYED * share
         return _unblended(finder, arrival, (memory and stayed and memory.total(edges=True)) or newest)
+    if older and outshines(share, _share(finder, older, arrival.beam)):
+        older = None
     responses, spectra = max(
         ((Responses(finder, part, arrival.beam), part) for part in (newest, older) if part),
         key=lambda both: both[0].clarity,
@@ -52,6 +55,11 @@ def direct(finder: Finder, arrival: Arrival, newest: CrossSpectra, memory: Memor
     if region.aperture < WIDE and (first.doubted or (first.beam is not arrival.beam and share < _PLAIN)):
         return _by_low_band(finder, first, arrival, spectra)
     return first
+
+
+def outshines(share: float, other: float) -> bool:
+    """Whether an arrival with this `share` of the sound shows that the `other` is of a place since left."""
+    return share > max(_MOVED[0], _MOVED[1] * other)
 
 
 def _by_low_band(finder: Finder, first: Arrival, strongest: Arrival, spectra: CrossSpectra) -> Arrival:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..spectral.cross import CrossSpectra
 from .detection import Detection
-from .direct import direct
+from .direct import direct, outshines
 from .drift import Drift, reach
 from .evidence import SMALL, ramp
 from .finder import Arrival, Finder
@@ -87,7 +87,8 @@ class Focus:
             recalled = self._memory.recall(finder, newest) if self.direct.doubted else None
             if recalled and not finder.alike(recalled, arrival):
                 other = direct(finder, recalled, newest, self._memory)
-                self.direct = max(self.direct, other, key=lambda each: each.clarity)
+                if not outshines(self.direct.share, other.share):
+                    self.direct = max(self.direct, other, key=lambda each: each.clarity)
             cleared = self.direct.beam is arrival.beam and not self.direct.doubted
             self._cleared_at = self.measured_at if cleared else -math.inf
         if finder.region.surfaces:

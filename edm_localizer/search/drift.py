@@ -24,6 +24,7 @@ _JUMP = 2.0  # times the square of the reach, by which one update, weighted by i
 _RICH, _PURE = 0.15, 0.7  # shares of the measured information and purity that need no further test
 _STRETCH = 0.1  # share by which its range may change
 _POORER, _RICHER = 0.2, 2.5  # times the measurement's information, beyond which its covariance is stale
+_VAGUE = 0.07  # of its range: the largest standard deviation of a position that is carried on
 _STEEP = 0.05  # the least sine of the angle at which a direction crosses `source_height`
 
 
@@ -64,6 +65,10 @@ class Drift:
         self._gain = -np.linalg.solve(hessian + np.diag(0.01 * hessian.diagonal() + 1e-9), signs)
         self._shift, self._blended = np.zeros(len(signs)), direct.beam is not arrival.beam
         self._ray, self._slope = _slope(finder, direct, source, self._blended)
+        # A null bends each sound's peak in another way. A vague range may be chance, and is not to be repeated.
+        self._vaguest = 0.0 if spectra.nulled else math.inf
+        if source.covariance is not None and not spectra.nulled and not _is_level(finder, direct, source):
+            self._vaguest = _VAGUE**2 * (self._ray @ self._ray) / source.covariance.trace()
 
     def fills(self, newest: CrossSpectra) -> bool:
         """Whether the `newest` sound is rich, and about as purely the source's as the measured sound was."""
@@ -93,11 +98,14 @@ class Drift:
         self.time += share * (time - self.time)
         richness, most = self._information / self._usual, self._limit**2 * len(step)
         gone = float(self._shift @ self._shift) / most
-        if not _POORER < richness < _RICHER or gone > 1 or share * (step @ step) > _JUMP * most:
+        vaguer = max(1 / richness, 1)
+        if not _POORER < richness < _RICHER or vaguer > self._vaguest:
+            return None
+        if gone > 1 or share * (step @ step) > _JUMP * most:
             return None
         # Echoes make a blend wander more than its direct sound, so a small shift of it is not believed.
         shift = self._shift * gone if self._blended else self._shift
-        return self._moved(self._ray + self._slope @ shift, max(1 / richness, 1))
+        return self._moved(self._ray + self._slope @ shift, vaguer)
 
     def _moved(self, ray: np.ndarray, vaguer: float) -> Detection | None:
         source, distance = self._measured, math.sqrt(ray @ ray)
@@ -117,11 +125,18 @@ class Drift:
         )
 
 
+def _is_level(finder: Finder, direct: Arrival, source: Detection) -> bool:
+    """Whether `source` has its position from `source_height`."""
+    if finder.region.height is None or source.position is None:
+        return False
+    return not np.allclose(source.position - source.origin, direct.point)
+
+
 def _slope(
     finder: Finder, direct: Arrival, source: Detection, blended: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The (3,) ray to `source`, and its (3, M) change with the paths if that is known."""
-    slope, height = direct.fit.slopes[0], finder.region.height
+    slope = direct.fit.slopes[0]
     turn = across(source.direction) @ slope / (np.linalg.norm(direct.point) + 1e-9)
     if blended and finder.region.normal is not None:  # a flat array's blend tells little of the elevation
         around = unit(np.cross(finder.region.normal, source.direction))
@@ -129,7 +144,7 @@ def _slope(
     if source.position is None:
         return source.direction, turn
     ray = source.position - source.origin
-    if height is None or np.allclose(ray, direct.point):
+    if not _is_level(finder, direct, source):
         return ray, slope
     if abs(source.direction[2]) < _STEEP:
         return ray, None

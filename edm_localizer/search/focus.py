@@ -18,7 +18,7 @@ from .verdict import judge
 from .window import Window
 
 # Updates that may follow a focus without searching its window: at first, and at most while searches agree.
-_PATIENCE = 4, 48
+_PATIENCE, _WARY = (4, 48), 12  # the last while the robot sounds
 _SLOW = 2.0  # of the reach of `Drift` a second: what moves faster is measured in each update
 _STEP = 0.016  # seconds: about a frame
 # Seconds in one place, between which a source comes to count as still, so that what was measured also holds
@@ -59,6 +59,7 @@ class Focus:
         """Carry `verdict` on with the `newest` sound, heard at `time`. False if it takes a measurement."""
         rest = min(ramp(self.direct.blur, *_REST) * (self.measured_at - self._agreed_since), _LONGEST_REST)
         resting = self._drift and self._drift.finder is finder and self.heard_at - self.measured_at < rest
+        resting = resting and not finder.own  # traces of the robot's sounds would pull it
         source = self._drift.follow(newest, time, self.heard_at) if self._drift and resting else None
         if source is None:
             self._drift = None
@@ -68,6 +69,8 @@ class Focus:
 
     def is_due(self, finder: Finder, heard: int) -> bool:
         """Whether its window should be searched again, when `heard` foci take turns."""
+        if finder.own:  # only a search tells whether a place is the robot's
+            return self.followed > min(self._patience, _WARY) * heard
         overdue = self.followed > self._patience * heard
         return overdue and not finder.is_strongest(self.window.total(), self.arrival)
 

@@ -65,7 +65,7 @@ class Drift:
         self._gain = -np.linalg.solve(hessian + np.diag(0.01 * hessian.diagonal() + 1e-9), signs)
         self._shift, self._blended = np.zeros(len(signs)), direct.beam is not arrival.beam
         self._ray, self._slope = _slope(finder, direct, source, self._blended)
-        # A null bends each sound's peak in another way. A vague range may be chance, and is not to be repeated.
+        # A null bends each sound's peak another way. A vague range may be chance, and is not to be repeated.
         self._vaguest = 0.0 if spectra.nulled else math.inf
         if source.covariance is not None and not spectra.nulled and not _is_level(finder, direct, source):
             self._vaguest = _VAGUE**2 * (self._ray @ self._ray) / source.covariance.trace()

@@ -306,16 +306,15 @@ class LiveEdm(EdmBase):
         ]
         for focus in stale:
             focus.followed, focus.measured_at = focus.followed + 1, self._now
+        arrivals = dict(
+            zip(stale, finder.follow([v.window.total() for v in stale], [v.arrival for v in stale]))
+        )
         # One focus at a time is searched for again, in case its first find took an echo for the direct sound.
-        due = [focus for focus in stale if focus.is_due(finder, len(batch.heard))][:1]
-        followed = [focus for focus in stale if focus not in due]
-        arrivals = finder.follow([v.window.total() for v in followed], [v.arrival for v in followed])
-        for focus in due:
-            total = focus.window.total()
-            arrivals.append(finder.find(total))
-            focus.searched(finder, arrivals[-1])
+        for focus in [v for v in stale if v.is_due(finder, arrivals[v], len(batch.heard))][:1]:
+            arrivals[focus] = finder.find(focus.window.total())
+            focus.searched(finder, arrivals[focus])
         lost = []
-        for focus, arrival in zip(followed + due, arrivals):
+        for focus, arrival in arrivals.items():
             if arrival is None:
                 lost.append(focus)
             else:

@@ -31,16 +31,16 @@ _MOVED = 0.3, 2.0  # on a wider array: the least share, and times the older one,
 
 def direct(finder: Finder, arrival: Arrival, newest: CrossSpectra, memory: Memory | None = None) -> Arrival:
     """The direct sound of `arrival`, which was found in `newest`. The `memory` helps if it has not moved."""
-    region, share = finder.region, _share(finder, newest, arrival.beam)
+    region, share = finder.region, share_along(finder, newest, arrival.beam)
     arrival, older = replace(arrival, share=share), memory.total() if memory and share < _ENOUGH else None
     if newest.nulled and region.aperture < SMALL:
         return replace(arrival, blur=max(_blur(share, 0.0, 1.0), _NULLED * (1 - share) ** 3))
     if region.rank == 1 or np.count_nonzero(arrival.used) < (5 if arrival.misplaced else 3):
         return replace(arrival, blur=_blur(share, 0.0, 1.0) * (region.aperture < SMALL))
     if region.aperture < SMALL:
-        stayed = older is not None and _share(finder, older, arrival.beam) > _STAYED * share
+        stayed = older is not None and share_along(finder, older, arrival.beam) > _STAYED * share
         return _unblended(finder, arrival, (memory and stayed and memory.total(edges=True)) or newest)
-    if older and outshines(share, _share(finder, older, arrival.beam)):
+    if older and outshines(share, share_along(finder, older, arrival.beam)):
         older = None
     responses, spectra = max(
         ((Responses(finder, part, arrival.beam), part) for part in (newest, older) if part),
@@ -92,7 +92,7 @@ def _unblended(finder: Finder, blend: Arrival, spectra: CrossSpectra) -> Arrival
     direction = first_direction(finder, spectra, blend) if blend.share < _PURE else None
     if direction is None or spectra.leading is None:
         return replace(blend, blur=_blur(blend.share, 0.0, 1.0))
-    share, edges = _share(finder, spectra, blend.beam), spectra.leading.weight
+    share, edges = share_along(finder, spectra, blend.beam), spectra.leading.weight
     point = direction * (FAR * region.aperture)
     shift = float((region.paths(point[None])[0] - blend.paths).std() / region.spread)
     blur = _blur(share, shift, float((edges / (edges + 2 * SATURATION)).mean()))
@@ -114,7 +114,7 @@ def _blur(share: float, shift: float, filled: float) -> float:
     return 0.6 * (1 - share) * (shift + 0.05) ** 0.75 / (filled + 0.05)
 
 
-def _share(finder: Finder, spectra: CrossSpectra, beam: Beam) -> float:
+def share_along(finder: Finder, spectra: CrossSpectra, beam: Beam) -> float:
     """The share of the power that comes along `beam`, where that can be told from diffuse sound."""
     diffuse, telling = finder.diffuse.share(spectra), finder.diffuse.telling
     whole = finder.diffuse.amplitudes(spectra)

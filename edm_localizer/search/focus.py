@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..spectral.cross import CrossSpectra
 from .detection import Detection
-from .direct import direct, outshines
+from .direct import direct, outshines, share_along
 from .drift import Drift, reach
 from .evidence import SMALL, ramp
 from .finder import Arrival, Finder
@@ -19,6 +19,7 @@ from .window import Window
 
 # Updates that may follow a focus without searching its window: at first, and at most while searches agree.
 _PATIENCE, _WARY = (4, 48), 12  # the last while the robot sounds
+_WANED = 0.65  # of its largest share of the sound since the last search, at which it is searched for again
 _SLOW = 2.0  # of the reach of `Drift` a second: what moves faster is measured in each update
 _STEP = 0.016  # seconds: about a frame
 # Seconds in one place, between which a source comes to count as still, so that what was measured also holds
@@ -47,7 +48,7 @@ class Focus:
         self._time, self._first = now, (arrival, now)  # of the measured sound, and the first that agrees
         self._cleared_at, self._stillness = -math.inf, Stillness()
         self._drift: Drift | None = None
-        self._ranged, self._told = False, -math.inf
+        self._ranged, self._told, self._purest = False, -math.inf, 0.0
         self.verdict: tuple[Detection | None, str] = None, ""
         self.take(finder, arrival)
 
@@ -67,15 +68,20 @@ class Focus:
         self.verdict = source, self.verdict[1]
         return True
 
-    def is_due(self, finder: Finder, heard: int) -> bool:
-        """Whether its window should be searched again, when `heard` foci take turns."""
+    def is_due(self, finder: Finder, followed: Arrival | None, heard: int) -> bool:
+        """Whether to search its window rather than trust the `followed` peak. `heard` foci take turns."""
+        share = share_along(finder, self.window.total(), followed.beam) if followed else 0.0
+        self._purest = max(self._purest, self.direct.share)
+        # What is left of a peak may be a side lobe of the source's new place.
+        patience = _PATIENCE[0] if share < _WANED * self._purest else self._patience
         if finder.own:  # only a search tells whether a place is the robot's
-            return self.followed > min(self._patience, _WARY) * heard
-        overdue = self.followed > self._patience * heard
+            return self.followed > min(patience, _WARY) * heard
+        overdue = self.followed > patience * heard
         return overdue and not finder.is_strongest(self.window.total(), self.arrival)
 
     def searched(self, finder: Finder, found: Arrival | None) -> None:
         """Note what a search of the window `found`."""
+        self._purest = 0.0
         agreed = found and finder.alike(found, self.arrival)
         self.followed, self._patience = 0, min(3 * self._patience, _PATIENCE[1]) if agreed else _PATIENCE[0]
 

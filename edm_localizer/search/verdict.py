@@ -26,6 +26,7 @@ _ASTRAY = (0.15, 0.15, 0.35)  # radians by which a doubted direction misses: mos
 _ECHOES = 1.5  # of the variance, that is added for an arrival lost in echoes
 _EARLY = 0.014  # metres of path by which early echoes bend an arrival that is lost in them
 _BLENDED = 0.35  # metres across, up to which a flat array blends a talker with their image in the floor
+_FRAMED = 5e-4  # metres that remain without noise: a frame cuts each microphone's sound elsewhere
 _UNDELAYED = 5e-4  # metres of path
 _AXES = np.eye(3)
 
@@ -130,7 +131,7 @@ def _position(region: Region, arrival: Arrival) -> tuple[np.ndarray, np.ndarray,
     """The point, its covariance, and why it stands only for a direction, if it does."""
     point, heard = arrival.point, int(arrival.used.sum())
     spread = posterior.covariance(region, arrival.fit) * _echoes(arrival)
-    spread += _bend(region, arrival) * (point @ point)
+    spread += _bend(region, arrival) * (point @ point) + _FRAMED**2 * _AXES
     if region.rank == 1:
         return point, spread, STRAIGHT
     if arrival.paths[arrival.used].std() < _UNDELAYED:

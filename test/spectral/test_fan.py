@@ -77,6 +77,16 @@ def test_taps_on_one_microphone_beside_a_fan_are_no_source(shape):
     assert [e for e in Localizer(MicArray(microphones), 16000).push(audio) if e.time > 3.8] == []
 
 
+def test_a_fan_that_starts_after_a_long_quiet_is_learned():
+    rng, talk = np.random.default_rng(3), record(TALKER, EIGHT, seconds=2)
+    audio = rng.normal(0, 0.003, (15 * 16000, 8))
+    audio[6 * 16000 :] += whirr(EIGHT, 9, rng) * talk.std()
+    audio[13 * 16000 :] += talk
+    late = [e for e in Localizer(MicArray(EIGHT), 16000, MANY).push(audio) if e.time > 11]
+    assert len(late) > 12
+    assert all(miss(source) < 0.03 for estimate in late for source in estimate.sources)
+
+
 def test_a_talker_where_a_fan_has_stopped_is_heard():
     rng, microphones = np.random.default_rng(3), SMALL["cube"]
     place, array = microphones[0] + [-0.1, -0.15, 0.1], MicArray(microphones)

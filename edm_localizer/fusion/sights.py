@@ -16,7 +16,7 @@ from .beams import Beam
 
 _YAW, _SHIFT = 0.025, 0.04  # radians and metres by which a board's pose is taken to be off
 _LIFT, _COSINE = 0.015, 0.04  # echoes lower the cosine of a flat board's elevation: mean and deviation
-_DRIFT = 0.15  # m/s at which a source may have moved unheard
+_DRIFT = 0.3  # m/s at which a source may have moved unheard
 _NEAREST = 0.25  # metres from a board, within which its direction says no more
 _TAILS = 6.0  # degrees of freedom of each miss
 _RISE, _HEIGHT = 0.6, 0.6  # metres above or below its boards at which a source is expected, and how nearly

@@ -25,6 +25,7 @@ _RICH, _PURE = 0.15, 0.7  # shares of the measured information and purity that n
 _STRETCH = 0.1  # share by which its range may change
 _POORER, _RICHER = 0.2, 2.5  # times the measurement's information, beyond which its covariance is stale
 _VAGUE = 0.07  # of its range: the largest standard deviation of a position that is carried on
+_FURTHER = 0.5  # of the square of a move, that is added to the covariance, since it may only have begun
 _STEEP = 0.05  # the least sine of the angle at which a direction crosses `source_height`
 
 
@@ -38,6 +39,7 @@ class Drift:
 
     Attributes:
         time: Seconds at the sound that `source` describes. The measured sound was at the one that is given.
+        unrest: How far the sound has strayed since then. From 1 on, the source is not followed.
     """
 
     def __init__(
@@ -51,7 +53,7 @@ class Drift:
     ) -> None:
         (arrival, direct), region = arrivals, finder.region
         self.finder, self._measured, self.time, self._now = finder, source, time, now
-        self._limit = reach(region)
+        self._limit, self.unrest = reach(region), 0.0
         self._squares = finder.wavenumbers**2
         self._moments = np.column_stack([finder.wavenumbers, self._squares]).astype(np.complex64)
         signs = incidence(len(arrival.paths))
@@ -98,16 +100,14 @@ class Drift:
         self.time += share * (time - self.time)
         richness, most = self._information / self._usual, self._limit**2 * len(step)
         gone = float(self._shift @ self._shift) / most
-        vaguer = max(1 / richness, 1)
-        if not _POORER < richness < _RICHER or vaguer > self._vaguest:
-            return None
-        if gone > 1 or share * (step @ step) > _JUMP * most:
+        vaguer, self.unrest = max(1 / richness, 1), max(gone, share * float(step @ step) / (_JUMP * most))
+        if not _POORER < richness < _RICHER or vaguer > self._vaguest or self.unrest > 1:
             return None
         # Echoes make a blend wander more than its direct sound, so a small shift of it is not believed.
-        shift = self._shift * gone if self._blended else self._shift
-        return self._moved(self._ray + self._slope @ shift, vaguer)
+        move = self._slope @ self._shift
+        return self._moved(self._ray + (move * gone if self._blended else move), vaguer, move)
 
-    def _moved(self, ray: np.ndarray, vaguer: float) -> Detection | None:
+    def _moved(self, ray: np.ndarray, vaguer: float, move: np.ndarray) -> Detection | None:
         source, distance = self._measured, math.sqrt(ray @ ray)
         ranged = source.covariance is not None
         if abs(distance**2 / (self._ray @ self._ray) - 1) > 2 * _STRETCH or not self.finder.region.holds(
@@ -115,12 +115,13 @@ class Drift:
         ):
             return None
         direction = ray / distance
-        plane = across(direction)
+        plane, doubt = across(direction), _FURTHER * move[:, None] * move
+        turns = source.direction_covariance * (vaguer if ranged else 1) + doubt / distance**2
         return source.changed(
             position=ray + source.origin if ranged else None,
             direction=direction,
-            covariance=None if source.covariance is None else source.covariance * vaguer,
-            direction_covariance=plane @ source.direction_covariance @ plane * (vaguer if ranged else 1),
+            covariance=None if source.covariance is None else source.covariance * vaguer + doubt,
+            direction_covariance=plane @ turns @ plane,
             paths=source.paths + self._shift,
         )
 

@@ -25,6 +25,8 @@ _STEP = 0.016  # seconds: about a frame
 # Seconds in one place, between which a source comes to count as still, so that what was measured also holds
 # for the newest sound. One that creeps unnoticed for so long gains under a standard deviation meanwhile.
 _STILL = 0.4, 1.2
+_UNREST = 0.2, 0.6  # of its `Drift`, between which it ceases to count as still
+_ASTIR = 0.5  # seconds after a move for which a small array, too blunt to tell, does without its memory
 _CLEARED = 1.0  # seconds for which an arrival that came first is not looked at again
 # Until the next measurement: times the seconds for which they have agreed, by the blur in radians.
 _REST, _LONGEST_REST = ((0.04, 0.1), (2.5, 0.5)), 3.0
@@ -46,7 +48,8 @@ class Focus:
         self.settled, self.followed, self._patience = False, 0, _PATIENCE[0]
         self.arrival = self.direct = arrival
         self._time, self._first = now, (arrival, now)  # of the measured sound, and the first that agrees
-        self._cleared_at, self._stillness = -math.inf, Stillness()
+        self._cleared_at = self._stirred_at = -math.inf
+        self._stillness = Stillness()
         self._drift: Drift | None = None
         self._ranged, self._told, self._purest = False, -math.inf, 0.0
         self.verdict: tuple[Detection | None, str] = None, ""
@@ -63,6 +66,8 @@ class Focus:
         resting = resting and not finder.own  # traces of the robot's sounds would pull it
         source = self._drift.follow(newest, time, self.heard_at) if self._drift and resting else None
         if source is None:
+            if self._drift and self._drift.unrest > 1:
+                self._stirred_at = self.heard_at
             self._drift = None
             return False
         self.verdict = source, self.verdict[1]
@@ -91,7 +96,8 @@ class Focus:
         if self.measured_at - self._cleared_at < _CLEARED and finder.alike(arrival, self.direct):
             self.direct = replace(arrival, share=self.direct.share, blur=self.direct.blur)
         else:
-            self.direct = direct(finder, arrival, newest, self._memory)
+            astir = self.measured_at - self._stirred_at < _ASTIR and finder.region.aperture < SMALL
+            self.direct = direct(finder, arrival, newest, None if astir else self._memory)
             # The arrival that has been strongest for longest is the best copy of the talker's signal.
             recalled = self._memory.recall(finder, newest) if self.direct.doubted else None
             if recalled and not finder.alike(recalled, arrival):
@@ -110,7 +116,8 @@ class Focus:
         source, drift = self.verdict[0], self._drift
         assert source is not None
         mean, stood = drift.time if drift else self._time, self._stillness(source, self.heard_at)
-        still = ramp(min(stood, self.heard_at - self._agreed_since), _STILL, (0, 1)) if drift else 0
+        stood = min(stood, self.heard_at - max(self._agreed_since, self._stirred_at))
+        still = ramp(stood, _STILL, (0, 1)) * ramp(drift.unrest, _UNREST, (1, 0)) if drift else 0
         instant = mean + still * max(self.window.latest - mean, 0)
         # Sound from before an instant that was reported also holds for that instant.
         self._told = max(instant, min(self._told + _STEP, self.window.latest))

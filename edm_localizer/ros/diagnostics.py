@@ -60,15 +60,13 @@ class Diagnostics:
 
     def report(self, subject: str, level: bytes, text: str) -> None:
         """Show a problem, in place of the last one on this subject. `text` gives the cause and the fix."""
-        now = time.monotonic()
-        with self._lock:
-            self._problems[subject] = _Problem(level, text, now)
-        if not self._due(subject):
-            return
-        if level == ERROR:  # rclpy ties a severity to each line that logs.
+        due = self._due(subject)
+        if due and level == ERROR:  # rclpy ties a severity to each line that logs.
             self._node.get_logger().error(text)
-        else:
+        elif due:
             self._node.get_logger().warning(text)
+        with self._lock:  # Whoever sees it on /diagnostics then finds it in the log too.
+            self._problems[subject] = _Problem(level, text, time.monotonic())
 
     def note(self, subject: str, text: str) -> bool:
         """Log something that is no fault, as seldom as a problem. Return whether it was logged."""

@@ -116,7 +116,7 @@ class Drift:
             return None
         direction = ray / distance
         plane, doubt = across(direction), _FURTHER * move[:, None] * move
-        turns = source.direction_covariance * (vaguer if ranged else 1) + doubt / distance**2
+        turns = np.asarray(source.direction_covariance) * (vaguer if ranged else 1) + doubt / distance**2
         return source.changed(
             position=ray + source.origin if ranged else None,
             direction=direction,

@@ -84,9 +84,8 @@ class OnsetWeights:
         if canceller:
             spectra, null = canceller(spectra, cancel=not keep_steady, passed=self._watch.passed)
         magnitudes = np.abs(spectra)
-        alive = tuple(
-            map(bool, np.maximum.reduce(magnitudes[-1], axis=1).tolist())
-        )  # channels that are left out are zero
+        # Channels that are left out are zero.
+        alive = tuple(map(bool, np.maximum.reduce(magnitudes[-1], axis=1).tolist()))
         magnitudes += np.float32(1e-12)
         if null is None:
             logs = _twice_mean(alive) @ np.log(magnitudes)

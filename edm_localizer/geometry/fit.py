@@ -86,8 +86,8 @@ def fit(
     for remaining in range(steps, 0, -1):
         ranges = np.sqrt(np.einsum("ij,ij->i", points, points)) + 1e-12
         scale = np.maximum(ranges, aperture)
-        basis = _ray_frames(points / ranges[:, None]) * scale[:, None, None]
-        basis[..., 2] *= scale[:, None] / aperture
+        frames = _ray_frames(points / ranges[:, None])
+        basis = _basis(frames, scale, aperture)
         rays = points[:, None] - region.microphones
         distances = np.sqrt(np.einsum("ijk,ijk->ij", rays, rays)) + 1e-12
         rays /= distances[..., None]
@@ -127,6 +127,8 @@ def fit(
         if size.max() < _SETTLED[aperture < SMALLEST] or remaining == 1:
             break
 
+    # A far point's covariance is a needle, which must turn with the last step or it would lie across the ray.
+    basis = np.where(ranges[:, None, None] > aperture, _carried(frames, points, aperture), basis)
     # Each path against the fit of all the others, compared with a path that could be anywhere.
     gains = weighted @ covariance
     slopes = basis @ gains[np.arange(len(gains)), shares.argmax(axis=1), :, :3].transpose(0, 2, 1)
@@ -170,6 +172,23 @@ def _ray_frames(rays: np.ndarray) -> np.ndarray:
     mirror = rays + sign * _AXES[2]
     frames = mirror[:, :, None] * (mirror / np.abs(mirror[:, 2:]))[:, None] - _AXES
     return frames * sign[..., None]
+
+
+def _basis(frames: np.ndarray, scale: np.ndarray, aperture: float) -> np.ndarray:
+    """(H, 3, 3) metres for a unit step in each angle and in inverse range, at (H,) ranges `scale`."""
+    basis = frames * scale[:, None, None]
+    basis[..., 2] *= scale[:, None] / aperture
+    return basis
+
+
+def _carried(frames: np.ndarray, points: np.ndarray, aperture: float) -> np.ndarray:
+    """The basis at `points`, from the ray `frames` of points near them by the shortest turn."""
+    ranges = np.sqrt(np.einsum("ij,ij->i", points, points)) + 1e-12
+    between = frames[..., 2:] + (points / ranges[:, None])[..., None]
+    along = between.transpose(0, 2, 1) @ frames
+    turned = frames - between * (along / (along[..., 2:] + 1e-12))
+    turned[..., 2] *= -1
+    return _basis(turned, np.maximum(ranges, aperture), aperture)
 
 
 def _within_limits(

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 import soundfile
-from scenery import angle, covers, miss, toward
+from scenery import angle, covers, covers_direction, miss, toward
 
-from edm_localizer import MicArray, Settings, locate
+from edm_localizer import Localizer, MicArray, Settings, locate
 from edm_localizer.calibration.check import check
 from edm_localizer.simulation.room import convolve
 from edm_localizer.simulation.signals import resample
@@ -53,3 +53,15 @@ def test_a_real_board_gives_each_direction_and_no_range(shared_data, index):
     for label in entry["sources"]:
         truth = toward(label["azimuth_deg"], label["elevation_deg"])
         assert min(angle(source.direction, truth) for source in sources) < 5
+
+
+@pytest.mark.parametrize("index", range(6))
+def test_a_real_boards_live_directions_are_about_as_vague_as_they_are_wrong(shared_data, index):
+    board = described(shared_data / "respeaker_usb4")
+    entry = board["files"][index]
+    audio, rate = soundfile.read(shared_data / "respeaker_usb4" / entry["file"])
+    (label,) = entry["sources"]
+    sources = [e.sources[0] for e in Localizer(MicArray(board["mic_positions_m"]), rate).push(audio)]
+    truth = toward(label["azimuth_deg"], label["elevation_deg"])
+    assert np.mean([covers_direction(source, truth) for source in sources]) > 0.85
+    assert max(source.direction_covariance.trace() for source in sources) < np.radians(15) ** 2

@@ -9,8 +9,7 @@ import numpy as np
 from .rays import Ray
 
 MEMORY = 2.0  # seconds for which a beam votes after its last ray
-_FADE = 0.3  # seconds in which a ray loses 1 - 1 / e of its say in the direction
-_RANGED = 0.5  # seconds for which a range outlasts rays that have none
+_FADE = 0.5  # seconds in which a ray loses 1 - 1 / e of its say in the direction
 _MOST = 4  # beams of a board
 _GATE = 9.0  # squared standard deviations within which a ray continues a beam
 _WIDEST = 0.12  # radians of those deviations that count, or a vague beam would swallow another talker
@@ -69,7 +68,7 @@ class Beam:
         spread = self._spreads / total * (_LASTING + (1 - _LASTING) / self.count) + scatter[1:, 2:5]
         if math.isfinite(ray.range_sigma):
             self._ranged = time
-        ranged = self.ray if 0 < time - self._ranged < _RANGED else ray
+        ranged = self.ray if 0 < time - self._ranged < _FADE else ray
         self.ray = Ray(
             origin,
             direction / (math.sqrt(direction @ direction) + 1e-12),

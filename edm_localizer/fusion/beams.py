@@ -14,8 +14,8 @@ _MOST = 4  # beams of a board
 _GATE = 9.0  # squared standard deviations within which a ray continues a beam
 _WIDEST = 0.12  # radians of those deviations that count, or a vague beam would swallow another talker
 _SWAY = 0.02  # radians by which a mouth wanders
-_TURN = 0.5  # rad/s at which a walker's direction is expected to change
-_LASTING = 0.9  # of a ray's variance, that the next rays share: one room and one measurement bend them
+_TURN = 0.3  # rad/s at which a walker's direction is expected to change
+_LASTING = 0.6  # of a ray's variance, that the next rays share: the room bends them all alike
 _AXES = np.eye(3)
 
 

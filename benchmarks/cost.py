@@ -28,6 +28,7 @@ from .scenes import (
 from .timing import Stream, timed
 
 SECONDS = 20
+ROUNDS = 7  # with three, a ratio is off by a tenth on a shared machine
 SHAPES = {"Board": BOARD, "Cube": CUBE}
 
 
@@ -70,7 +71,7 @@ def against_release(args: argparse.Namespace) -> None:
         }
         kinds["quiet room"] = [quiet_stream(args.seed, shape, index) for index in indices]
         for kind, streams in kinds.items():
-            (then, given), (now, giving) = timed(streams, [first_release(), ROOT]).mean(axis=1)
+            (then, given), (now, giving) = timed(streams, [first_release(), ROOT], ROUNDS).mean(axis=1)
             rows.append([f"{name}, {kind}", share(then), share(now), f"{now / then:.2f}"])
             rows[-1].append(f"{given:.1f}, {giving:.1f}")
     print_table(["", COMMIT, "Now", "Ratio", "Estimates a second"], rows)

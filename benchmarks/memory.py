@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import resource
 import subprocess
@@ -52,13 +53,13 @@ def located(scene: Scene, repeats: int, flags: list[str]) -> tuple[float, float,
         return peak, seconds, [s["position"] for each in answers for s in each["sources"] if s["position"]]
 
 
-def hall_scene(folder: Path, seed: int, count: int) -> Scene:
-    """Speech among `count` microphones 20 m across, in a hall at T60 0.6 s, with hiss at 20 dB."""
+def hall_scene(folder: Path, seed: int, count: int, t60: float) -> Scene:
+    """Speech among `count` microphones 20 m across, in a hall with this `t60`, with hiss at 20 dB."""
     rng = np.random.default_rng([seed, count, 1502])
     microphones = rng.uniform(-0.5, 0.5, (count, 3)) * [1, 1, 0.15]
     microphones *= 19.9 / np.linalg.norm(microphones[:, None] - microphones, axis=2).max()
     microphones, source = microphones + [11, 11, 2], np.array([16.0, 7.0, 1.6])
-    responses = Room((22, 22, 4), 0.6, diffuse_tail=True).responses(source, microphones, RATE)
+    responses = Room((22, 22, 4), t60, diffuse_tail=t60 > 0).responses(source, microphones, RATE)
     clean = convolve(talk(folder, 1, WIDE_SECONDS, rng)[0], responses)
     return Scene(add_noise(clean, rng.standard_normal(clean.shape), 20), microphones, source)
 
@@ -68,13 +69,14 @@ def main() -> None:
     parser = options(__doc__, 1)
     parser.add_argument("--minutes", type=int, default=60, help="of the long recording; 0 skips it")
     args, rows = parser.parse_args(), []
-    for count in (16, 32, 64):
-        scene = hall_scene(args.speech, args.seed, count)
+    for t60, count in itertools.product((0.0, 0.6), (16, 32, 64)):
+        scene = hall_scene(args.speech, args.seed, count, t60)
         peak, seconds, positions = located(scene, 1, ["--stream"])
         errors = np.linalg.norm(np.reshape(positions, (-1, 3)) - scene.source, axis=1)
         median = f"{1000 * np.median(errors):.1f} mm" if positions else "-"
-        rows.append([count, f"{seconds / WIDE_SECONDS:.2f}", f"{peak:.0f} MB", len(positions), median])
-    print_table(["Microphones over 20 m", "CPU over audio", "Peak memory", "Positions", "Median"], rows)
+        costs = f"{seconds / WIDE_SECONDS:.2f}", f"{peak:.0f} MB"
+        rows.append([count, f"{t60:g} s", *costs, len(positions), median])
+    print_table(["Microphones", "T60", "CPU over audio", "Peak memory", "Positions", "Median"], rows)
     if args.minutes:
         scene = spread_scene(args.speech, args.seed, 8, 0, 6.0)
         rows = [

@@ -134,13 +134,8 @@ class Focus:
         self._drift, self._ranged = None, ranged
         if not (source and plain and agreed and not found.rough and self.measured_at > self._agreed_since):
             self._agreed_since, self._first = self.measured_at, (self.arrival, self._time)
-        elif _is_slow(finder, first, self.arrival, self._time - then - _STEP):
+        elif (self.arrival.paths - first.paths).std() < _SLOW * reach(finder.region) * (
+            self._time - then - _STEP
+        ):
             arrivals = self.arrival, found
             self._drift = Drift(finder, self.window.total(), arrivals, source, self._time, self.measured_at)
-
-
-def _is_slow(finder: Finder, first: Arrival, last: Arrival, seconds: float) -> bool:
-    """Whether two measurements differ by no more than their noise and a slow move for these `seconds`."""
-    variances = (first.fit.variances[0] + last.fit.variances[0])[first.used & last.used]
-    noise = math.sqrt(variances.mean()) if len(variances) and seconds > _STEP else 0.0
-    return bool((last.paths - first.paths).std() < _SLOW * reach(finder.region) * seconds + noise)

@@ -28,7 +28,7 @@ from .scenes import (
 from .timing import Stream, timed
 
 SECONDS = 20
-ROUNDS = 7  # with three, a ratio is off by a tenth on a shared machine
+ROUNDS = 5  # with three, a ratio is off by a tenth on a shared machine
 SHAPES = {"Board": BOARD, "Cube": CUBE}
 
 

@@ -75,8 +75,10 @@ class Focus:
 
     def is_due(self, finder: Finder, followed: Arrival | None, heard: int) -> bool:
         """Whether to search its window rather than trust the `followed` peak. `heard` foci take turns."""
-        share = share_along(finder, self.window.total(), followed.beam) if followed else 0.0
         self._purest = max(self._purest, self.direct.share)
+        if self.followed <= _PATIENCE[0] * heard:
+            return False
+        share = share_along(finder, self.window.total(), followed.beam) if followed else 0.0
         # What is left of a peak may be a side lobe of the source's new place.
         patience = _PATIENCE[0] if share < _WANED * self._purest else self._patience
         if finder.own:  # only a search tells whether a place is the robot's

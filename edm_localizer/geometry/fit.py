@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from .region import FAR, HEIGHT_ERROR, SMALLEST, Region
+from .region import FAR, HEIGHT_ERROR, SMALLEST, Region, ranges_of
 
 # Survey errors, as shares of the region's tolerance, and how often each is expected.
 _SIZES = np.array([0.0, 0.015, 0.05, 0.15, 0.45, 1.0])
@@ -84,7 +84,7 @@ def fit(
     constant = constant + 0.5 * np.log(weights) @ region.say
     weights, centring = weights * region.say, _centring(paths.shape[1])
     for remaining in range(steps, 0, -1):
-        ranges = np.sqrt(np.einsum("ij,ij->i", points, points)) + 1e-12
+        ranges = ranges_of(points)
         scale = np.maximum(ranges, aperture)
         frames = _ray_frames(points / ranges[:, None])
         basis = _basis(frames, scale, aperture)
@@ -183,7 +183,7 @@ def _basis(frames: np.ndarray, scale: np.ndarray, aperture: float) -> np.ndarray
 
 def _carried(frames: np.ndarray, points: np.ndarray, aperture: float) -> np.ndarray:
     """The basis at `points`, from the ray `frames` of points near them by the shortest turn."""
-    ranges = np.sqrt(np.einsum("ij,ij->i", points, points)) + 1e-12
+    ranges = ranges_of(points)
     between = frames[..., 2:] + (points / ranges[:, None])[..., None]
     along = between.transpose(0, 2, 1) @ frames
     turned = frames - between * (along / (along[..., 2:] + 1e-12))

@@ -20,6 +20,11 @@ _MOUNTED = 0.4  # metres from the floor or the ceiling, within which no source i
 _GRAZING = 0.01  # radians that points keep from a flat array's plane, where the delays stop changing
 
 
+def ranges_of(points: np.ndarray) -> np.ndarray:
+    """(N,) metres from the centroid to (N, 3) `points`, never quite zero."""
+    return np.sqrt(np.einsum("ij,ij->i", points, points)) + 1e-12
+
+
 class Region:
     """The array about its centroid, and the space that may hold a source. Points are about the centroid too.
 
@@ -139,7 +144,7 @@ class Region:
 
     def confine(self, points: np.ndarray) -> np.ndarray:
         """Bring (N, 3) points to the array's facing side and into the bounds, keeping their direction."""
-        ranges = np.sqrt(np.einsum("ij,ij->i", points, points))[:, None] + 1e-12
+        ranges = ranges_of(points)[:, None]
         if self.normal is not None:
             if self.rank == 2:
                 depth = points @ self.normal[:, None]

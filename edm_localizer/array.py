@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from dataclasses import replace as replaced
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,17 +34,26 @@ class OversizeError(ArrayError):
         self.aperture = aperture
 
 
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class MicArray:
-    """Synchronized microphones at known positions.
+    """Synchronized microphones at known positions. Each argument becomes a read-only attribute.
 
     Args:
         positions: (M, 3) metres.
         channels: `channels[i]` is the stream channel of microphone i, from 0. Default: 0 to M - 1.
         frame_id: Name of the frame that the positions are given in.
-        delays: Seconds by which each microphone's channel is late. Default: none is.
+        delays: (M,) seconds by which each microphone's channel is late. Default: none is.
         reference_channels: Stream channels that carry what the robot itself plays, which is then ignored.
-        own_sounds: What `edm-localizer learn` found, as another array's `own_sounds` gives it.
+        own_sounds: What `edm-localizer learn` found, as another array's `own_sounds` gives it. Its fields
+            are not public.
     """
+
+    positions: np.ndarray
+    channels: tuple[int, ...]
+    frame_id: str | None
+    delays: np.ndarray
+    reference_channels: tuple[int, ...]
+    own_sounds: OwnSounds | None
 
     def __init__(
         self,
@@ -54,19 +65,19 @@ class MicArray:
         reference_channels: Sequence[int] | None = None,
         own_sounds: OwnSounds | None = None,
     ) -> None:
-        self._positions = _checked_positions(positions)
-        self._channels = _checked_channels(channels, len(self._positions))
-        self._delays = _checked_delays(delays, len(self._positions))
-        self._aperture = _checked_aperture(self._positions)
-        if frame_id is not None and not isinstance(frame_id, str):
+        positions = _checked_positions(positions)
+        channels = _checked_channels(channels, len(positions))
+        delays = _checked_delays(delays, len(positions))
+        _check_spacing(positions)
+        if not isinstance(frame_id, str | None):
             raise ArrayError(f"frame_id is {frame_id!r}. Give a frame's name as text, such as 'mic_array'.")
-        self._frame_id = frame_id or None
-        self._reference_channels = _checked_references(reference_channels, self._channels)
+        references = _checked_references(reference_channels, channels)
         if not isinstance(own_sounds, OwnSounds | None):
             raise ArrayError(f"own_sounds is {own_sounds!r:.60}. Give a loaded array's own_sounds, or None.")
         if own_sounds is not None:
-            own_sounds.check_fit(self._delays)
-        self._own_sounds = own_sounds
+            own_sounds.check_fit(delays)
+        vars(self).update(positions=positions, channels=channels, frame_id=frame_id or None)
+        vars(self).update(delays=delays, reference_channels=references, own_sounds=own_sounds)
 
     @classmethod
     def load(cls, name: str | os.PathLike[str]) -> MicArray:
@@ -76,54 +87,22 @@ class MicArray:
         return load_array(name)
 
     @property
-    def positions(self) -> np.ndarray:
-        """(M, 3) metres, read-only."""
-        return self._positions
-
-    @property
-    def channels(self) -> tuple[int, ...]:
-        """The stream channel of each microphone."""
-        return self._channels
-
-    @property
-    def delays(self) -> np.ndarray:
-        """(M,) seconds by which each microphone's channel is late, read-only."""
-        return self._delays
-
-    @property
-    def reference_channels(self) -> tuple[int, ...]:
-        """The stream channels that carry what the robot itself plays."""
-        return self._reference_channels
-
-    @property
-    def own_sounds(self) -> OwnSounds | None:
-        """The robot's sounds that were learned and are ignored, if any. Its fields are not public."""
-        return self._own_sounds
-
-    @property
-    def frame_id(self) -> str | None:
-        """The frame of `positions`, if it has a name."""
-        return self._frame_id
-
-    @property
     def centroid(self) -> np.ndarray:
         """(3,) mean of the positions."""
-        return self._positions.mean(axis=0)
+        return self.positions.mean(axis=0)
 
-    @property
+    @cached_property
     def aperture(self) -> float:
         """The largest distance between two microphones, in metres."""
-        return self._aperture
+        return float(spacings(self.positions).max())
 
     def __len__(self) -> int:
-        return len(self._positions)
+        return len(self.positions)
 
     def __repr__(self) -> str:
-        more = f", delays={self._delays.tolist()}" if self._delays.any() else ""
-        more += f", reference_channels={list(self._reference_channels)}" if self._reference_channels else ""
-        return (
-            f"MicArray({self._positions.tolist()}, {list(self._channels)}, frame_id={self._frame_id!r}{more})"
-        )
+        more = f", delays={self.delays.tolist()}" if self.delays.any() else ""
+        more += f", reference_channels={list(self.reference_channels)}" if self.reference_channels else ""
+        return f"MicArray({self.positions.tolist()}, {list(self.channels)}, frame_id={self.frame_id!r}{more})"
 
 
 def overridden(
@@ -155,12 +134,6 @@ def overridden(
     )
 
 
-def replaced(array: MicArray, **changes: Any) -> MicArray:
-    """Return `array` with these arguments of `MicArray` in place of its own, and all others as they are."""
-    names = "positions", "channels", "frame_id", "delays", "reference_channels", "own_sounds"
-    return MicArray(**{name: getattr(array, name) for name in names} | changes)
-
-
 def with_own_sounds(array: MicArray, own_sounds: OwnSounds | None) -> MicArray:
     """Return `array` with these learned sounds in place of its own, or with None without any."""
     return replaced(array, own_sounds=own_sounds)
@@ -182,12 +155,11 @@ def wiring(array: MicArray) -> tuple[object, ...]:
 
 
 def _checked_positions(positions: ArrayLike) -> np.ndarray:
-    try:
-        points = np.array(positions, dtype=float)
-    except (TypeError, ValueError, OverflowError):
+    points = floats(positions)
+    if not points.ndim:
         raise ArrayError(
             "Microphone positions are not all numbers in rows of three. Give x, y, z in metres for each."
-        ) from None
+        )
     if points.ndim != 2 or points.shape[1] != 3:
         raise ArrayError(
             f"Microphone positions have shape {points.shape}. Give one row of x, y, z for each microphone."
@@ -195,8 +167,7 @@ def _checked_positions(positions: ArrayLike) -> np.ndarray:
     if not 2 <= len(points) <= MAX_MICROPHONES:
         part = f" {_PART}" if len(points) > MAX_MICROPHONES else ""
         raise ArrayError(f"The array has {len(points)} microphones. Give 2 to {MAX_MICROPHONES}.{part}")
-    usable = (np.abs(points) < 1e7).all(axis=1)
-    if not usable.all():
+    if not (usable := (np.abs(points) < 1e7).all(axis=1)).all():
         index = int(np.argmin(usable))
         raise ArrayError(
             f"Microphone {index} is at {points[index].tolist()}. Give finite numbers, in metres."
@@ -205,7 +176,7 @@ def _checked_positions(positions: ArrayLike) -> np.ndarray:
     return points
 
 
-def _checked_aperture(points: np.ndarray) -> float:
+def _check_spacing(points: np.ndarray) -> None:
     spacing = spacings(points)
     aperture = float(spacing.max())
     if aperture > MAX_APERTURE:
@@ -215,14 +186,12 @@ def _checked_aperture(points: np.ndarray) -> float:
             f"the whole array is too wide. {_PART}",
             aperture,
         )
-    close = np.argwhere(np.triu(spacing < MIN_SPACING, 1))
-    if len(close):
+    if len(close := np.argwhere(np.triu(spacing < MIN_SPACING, 1))):
         first, second = close[0]
         raise ArrayError(
             f"Microphones {first} and {second} are in the same place, {points[first].tolist()}. "
             "Correct one position or remove the duplicate."
         )
-    return aperture
 
 
 def _channel_numbers(channels: Sequence[int], name: str) -> tuple[int, ...]:

@@ -40,13 +40,8 @@ class Spec:
             if not isinstance(value, str) or value not in self.choices:
                 raise SettingsError(f"{self.name} cannot be {value!r}. {suggestion(value, self.choices)}")
             return value
-        if self.kind == "box":
-            return self._box(value)
-        if self.kind == "boxes":
-            return self._boxes(value)
-        if self.kind == "direction":
-            return self._direction(value)
-        return self._number(value)
+        checks = {"box": self._box, "boxes": self._boxes, "direction": self._direction}
+        return checks.get(self.kind, self._number)(value)
 
     def _number(self, value: Any) -> float:
         whole = self.kind == "int"
@@ -91,6 +86,10 @@ def _setting(default: Any, kind: Kind, description: str, **limits: Any) -> Any:
     return dataclasses.field(default=default, metadata={"kind": kind, "description": description, **limits})
 
 
+def _height(description: str) -> Any:
+    return _setting(None, "float", description, **_METRES)
+
+
 @dataclass(frozen=True)
 class Settings:
     """How to localize. Every field is optional; a bad value raises `SettingsError`."""
@@ -117,11 +116,8 @@ class Settings:
         low=-50.0,
         high=60.0,
     )
-    source_height: float | None = _setting(
-        None,
-        "float",
-        "The source's known z in metres in the array's frame. It turns a direction into a position.",
-        **_METRES,
+    source_height: float | None = _height(
+        "The source's known z in metres in the array's frame. It turns a direction into a position."
     )
     facing: Point | None = _setting(
         None,
@@ -134,17 +130,11 @@ class Settings:
         "Boxes whose sounds are ignored, such as the robot's loudspeaker: six numbers each, as for bounds.",
         **_METRES,
     )
-    floor: float | None = _setting(
-        None,
-        "float",
-        "The floor's z in metres in the array's frame. Its echo gives a small array the range.",
-        **_METRES,
+    floor: float | None = _height(
+        "The floor's z in metres in the array's frame. Its echo gives a small array the range."
     )
-    ceiling: float | None = _setting(
-        None,
-        "float",
-        "The ceiling's z in metres in the array's frame. Its echo is used as the floor's is.",
-        **_METRES,
+    ceiling: float | None = _height(
+        "The ceiling's z in metres in the array's frame. Its echo is used as the floor's is."
     )
     track_timeout: float | None = _setting(
         None,

@@ -12,8 +12,7 @@ from ..messages.decoder import Decoder
 from ..messages.layouts import AudioFormat
 from ..stream.transforms import TransformTree
 from . import BagError
-from .reader import Bag
-from .storage import Record
+from .reader import Bag, Record
 from .topics import audio_topics, channel_hint, info_topics, transform_topics
 
 #: Nanoseconds by which transforms are read ahead of the audio, so that late ones are there in time.

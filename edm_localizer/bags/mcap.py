@@ -8,14 +8,13 @@ from __future__ import annotations
 import io
 import struct
 import zlib
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from rosbags.rosbag1.reader import decompressors
 
-from .storage import Chunk, Chunked, zstd
+from .storage import Chunk, Message, Storage, by_time, zstd
 from .types import Topic
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -71,7 +70,23 @@ def _unpacked(kind: int, content: bytes) -> Iterator[tuple[int, bytes]]:
         raise ValueError("a chunk is malformed")
 
 
-class Mcap(Chunked):
+def _message(content: bytes) -> Message:
+    number, _, time = struct.unpack_from("<HIQ", content)
+    return time, number, content[22:]
+
+
+def _messages(file: BinaryIO, chunk: Chunk) -> Iterator[Message]:
+    seen = False
+    for outer in _records(file, chunk.first, chunk.last):
+        for kind, content in _unpacked(*outer):
+            if kind == _MESSAGE:
+                seen = True
+                yield _message(content)
+    if not seen:
+        raise ValueError("a chunk is malformed")
+
+
+class Mcap(Storage):
     """An .mcap file."""
 
     def __init__(self, path: Path) -> None:
@@ -83,19 +98,13 @@ class Mcap(Chunked):
             footer = file.read()
             self.whole = footer[0] == _FOOTER and footer.endswith(MAGIC)
             try:
-                self._chunks = self._read_index(file, footer, length)
+                self._read_index(file, footer, length)
             except (ValueError, LookupError, struct.error):
-                self._chunks = self._scan(file, length)
+                self._scan(file, length)
 
-    def _messages(self, file: BinaryIO, chunk: Chunk) -> Iterator[tuple[int, int, bytes]]:
-        seen = False
-        for outer in _records(file, chunk.first, chunk.last):
-            for kind, content in _unpacked(*outer):
-                if kind == _MESSAGE:
-                    seen, (number, _, time) = True, struct.unpack_from("<HIQ", content)
-                    yield number, time, content[22:]
-        if not seen:
-            raise ValueError("a chunk is malformed")
+    def messages(self, chunk: Chunk, wanted: Collection[int]) -> Iterator[Message]:
+        with self.path.open("rb") as file:
+            yield from by_time(_messages(file, chunk), wanted)
 
     def _define(self, kind: int, content: bytes) -> None:
         fields = _Fields(content)
@@ -104,49 +113,40 @@ class Mcap(Chunked):
             self._schemas[number] = name, text if encoding == "ros2msg" else ""
         elif kind == _CHANNEL:
             number, schema = fields.numbers("HH")
-            self._topics[number] = Topic(fields.text(), *self._schemas.get(schema, ("no type", "")))
+            self.topics[number] = Topic(fields.text(), *self._schemas.get(schema, ("no type", "")))
 
-    def _read_index(self, file: BinaryIO, footer: bytes, length: int) -> list[Chunk]:
+    def _read_index(self, file: BinaryIO, footer: bytes, length: int) -> None:
         (summary,) = struct.unpack_from("<Q", footer, 9)
-        runs, counts, span = [], {}, (0, 0)
+        chunks, counts, span = [], {}, (0, 0)
         for kind, content in _records(file, summary, length) if self.whole and summary else ():
             self._define(kind, content)
             fields = _Fields(content)
             if kind == _CHUNK_INDEX:
                 start, _, first, size = fields.numbers("QQQQ")
                 channels = dict(struct.iter_unpack("<HQ", fields.sized()))
-                runs.append(Chunk(first, min(first + size, length), start, tuple(channels)))
+                chunks.append(Chunk(first, min(first + size, length), start, set(channels)))
             elif kind == _STATISTICS:
                 span = fields.numbers("QHIIIIQQ")[-2:]
                 counts = dict(struct.iter_unpack("<HQ", fields.sized()))
-        if not (runs and counts and self._schemas and counts.keys() <= self._topics.keys()):
+        if not (chunks and counts and self._schemas and counts.keys() <= self.topics.keys()):
             raise ValueError("it has no full index")
+        self.chunks = [chunk._replace(numbers=chunk.numbers or set(counts)) for chunk in chunks]
         self._tally(counts, *span)
-        return runs
 
-    def _scan(self, file: BinaryIO, length: int) -> list[Chunk]:
-        runs, closed = [], False
+    def _scan(self, file: BinaryIO, length: int) -> None:
         first = last = len(MAGIC)
-        heads: list[tuple[int, ...]] = []
-
-        def end_run() -> None:
-            if heads:
-                numbers, _, times = zip(*heads)
-                runs.append(Chunk(first, min(last, length), min(times), set(numbers)))
-                self._tally(Counter(numbers), min(times), max(times))
-
+        heads, kind = [], 0
         for kind, content in _records(file, first, length):
-            last, closed = last + 9 + len(content), kind == _FOOTER
+            last += 9 + len(content)
             try:
                 for inner, data in _unpacked(kind, content):
                     self._define(inner, data)
                     if inner == _MESSAGE:
-                        heads.append(struct.unpack_from("<HIQ", data))
+                        heads.append(_message(data)[:2])
             except Exception:  # Each decompressor fails in its own way.
                 self.whole = False
             if kind == _CHUNK or last - first > _RUN:
-                end_run()
+                self._add_scanned(first, last, heads)
                 first, heads = last, []
-        end_run()
-        self.whole &= closed
-        return runs
+        self._add_scanned(first, last, heads)
+        self.whole &= kind == _FOOTER

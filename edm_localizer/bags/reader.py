@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import heapq
 import os
 import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import yaml
 
 from . import METADATA, BagError, is_storage, mcap, owner, ros1, sqlite
-from .storage import Record, Storage, in_order, zstd
+from .storage import Chunk, Storage, zstd
 from .types import Deserializer, Topic
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # No message in CDR begins like this.
@@ -23,6 +25,14 @@ _OPENERS: dict[bytes, Callable[[Path], Storage]] = {
     sqlite.MAGIC: sqlite.open_sqlite,
     ros1.MAGIC: ros1.Ros1,
 }
+
+
+class Record(NamedTuple):
+    """One stored message, with the nanoseconds at which the recorder got it."""
+
+    time: int
+    topic: Topic
+    data: bytes
 
 
 def _reason(error: Exception) -> str:
@@ -54,7 +64,10 @@ class Bag:
         except BaseException:
             self.close()
             raise
-        self.counts: Counter[Topic] = sum((part.counts for _, part in self._parts), Counter())
+        self.counts: Counter[Topic] = Counter()
+        for _, part in self._parts:
+            for number, topic in part.topics.items():
+                self.counts += {topic: part.counts[number]}
         self.intact = all(part.whole for _, part in self._parts)
         self.start = min(part.start for _, part in self._parts)
         self.end = max(part.end for _, part in self._parts)
@@ -68,36 +81,31 @@ class Bag:
 
         `quiet` leaves it to a later reading to warn of the damage.
         """
+        told: set[Path] = set()
 
-        def read(name: Path, part: Storage) -> Iterator[Record]:
-            time, told = part.start, quiet
-
-            def tell(when: int, error: Exception, outcome: str) -> None:
-                self.intact = False
-                self._warn(
-                    f"{name} is damaged after {(when - self.start) / 1e9:.1f} s ({_reason(error)}), "
-                    f"and {outcome}. If it is a copy, copy it again."
-                )
-
-            def damaged(when: int, error: Exception) -> None:
-                nonlocal told
-                if not told:
-                    tell(when, error, "what cannot be read from there on is left out")
-                told = True
-
+        def read(name: Path, part: Storage, chunk: Chunk, wanted: set[int]) -> Iterator[tuple]:
+            yield (time := chunk.start), None  # so that the merge only begins a chunk when its time has come
             try:
-                for record in part.records(topics, damaged):
-                    time = record.time
-                    if not record.topic.ros1 and record.data[:4] == _ZSTD_MAGIC:
+                for time, number, data in part.messages(chunk, wanted):
+                    topic = part.topics[number]
+                    if not topic.ros1 and data[:4] == _ZSTD_MAGIC:
                         with contextlib.suppress(zstd.ZstdError):  # It then counts as one damaged message.
-                            record = record._replace(data=zstd.decompress(record.data))
-                    yield record
+                            data = zstd.decompress(data)
+                    yield time, Record(time, topic, data)
             except Exception as error:  # Damage fails inside the readers in any way.
-                if not quiet:
-                    tell(time, error, "is read that far")
+                if part.whole and not quiet and name not in told:  # Of any other part it has been said.
+                    told.add(name)
+                    self.intact = False
+                    self._warn(
+                        f"{name} is damaged after {(time - self.start) / 1e9:.1f} s ({_reason(error)}), and "
+                        "what cannot be read from there on is left out. If it is a copy, copy it again."
+                    )
 
-        holders = [(name, part) for name, part in self._parts if part.counts.keys() & topics]
-        yield from in_order((part.start, read(name, part)) for name, part in holders)
+        runs = []
+        for name, part in self._parts:
+            wanted = {number for number, topic in part.topics.items() if topic in topics}
+            runs += [read(name, part, chunk, wanted) for chunk in part.chunks if wanted & chunk.numbers]
+        yield from (record for _, record in heapq.merge(*runs, key=lambda entry: entry[0]) if record)
 
     def _files(self, path: Path) -> list[Path]:
         if not os.path.exists(path):
@@ -173,7 +181,7 @@ class Bag:
                 f"{file} cannot be read as a bag ({_reason(error)}). "
                 "Check that it is the recorder's file, and was copied whole."
             ) from None
-        if not part.counts:
+        if not any(part.counts[number] for number in part.topics):
             beside = ", with any file beside it whose name ends in -wal" if start == sqlite.MAGIC else ""
             raise BagError(
                 f"{file} holds no messages that can be read. Check that it was copied whole{beside}."

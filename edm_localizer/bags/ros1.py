@@ -9,8 +9,7 @@ from __future__ import annotations
 import contextlib
 import io
 import struct
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,12 +17,10 @@ from rosbags.rosbag1.reader import Header, RecordType, decompressors, read_bytes
 from rosbags.typesys.msg import normalize_msgtype
 
 from . import BagError
-from .storage import Chunk, Chunked
+from .storage import Chunk, Message, Storage, by_time
 from .types import Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
-#: A chunk's position, its first and last time, and its messages on each connection.
-_Info = tuple[int, int, int, dict[int, int]]
 
 
 def _next(file: BinaryIO) -> tuple[int, Header, bytes]:
@@ -52,12 +49,16 @@ def _chunk_at(file: BinaryIO, length: int) -> Iterator[tuple[int, Header, bytes]
         yield _next(inner)
 
 
-class Ros1(Chunked):
+def _message(header: Header, data: bytes) -> Message:
+    return header.get_time("time"), header.get_uint32("conn"), data
+
+
+class Ros1(Storage):
     """A .bag or .bag.active file."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._chunks, self._length = [], path.stat().st_size
+        self._length = path.stat().st_size
         with path.open("rb") as file:
             file.seek(len(MAGIC))
             _, header, _ = _next(file)
@@ -65,31 +66,30 @@ class Ros1(Chunked):
                 raise BagError(f"{path} is encrypted. Run rosbag decrypt on a copy of it.")
             first = file.tell()
             try:
-                chunks = list(self._read_index(file, header))
+                self._read_index(file, header)
             except Exception:
+                self.whole, self.chunks = False, []
+                self.counts.clear()
                 file.seek(first)
-                chunks, self.whole = list(self._scan(file)), False
-        for position, start, end, counts in chunks:
-            if counts:
-                self._chunks.append(Chunk(position, self._length, start, counts))
-                self._tally(counts, start, end)
+                self._scan(file)
 
-    def _messages(self, file: BinaryIO, chunk: Chunk) -> Iterator[tuple[int, int, bytes]]:
-        file.seek(chunk.first)
-        for kind, header, data in _chunk_at(file, chunk.last):
-            if kind == RecordType.MSGDATA:
-                yield header.get_uint32("conn"), header.get_time("time"), data
+    def messages(self, chunk: Chunk, wanted: Collection[int]) -> Iterator[Message]:
+        with self.path.open("rb") as file:
+            file.seek(chunk.first)
+            records = _chunk_at(file, self._length)
+            found = (_message(header, data) for kind, header, data in records if kind == RecordType.MSGDATA)
+            yield from by_time(found, wanted)
 
     def _connect(self, header: Header, data: bytes) -> None:
         fields = Header.read(io.BytesIO(struct.pack("<I", len(data)) + data))
-        self._topics[header.get_uint32("conn")] = Topic(
+        self.topics[header.get_uint32("conn")] = Topic(
             "/" + header.get_string("topic").lstrip("/"),
             normalize_msgtype(fields.get_string("type")),
             fields["message_definition"].decode(errors="replace"),
             ros1=True,
         )
 
-    def _read_index(self, file: BinaryIO, header: Header) -> Iterator[_Info]:
+    def _read_index(self, file: BinaryIO, header: Header) -> None:
         if not header.get_uint64("index_pos"):
             raise ValueError("it has no index")
         file.seek(header.get_uint64("index_pos"))
@@ -97,18 +97,18 @@ class Ros1(Chunked):
             self._connect(*_next(file)[1:])
         for _ in range(header.get_uint32("chunk_count")):
             _, info, data = _next(file)
-            times = info.get_time("start_time"), info.get_time("end_time")
-            yield info.get_uint64("chunk_pos"), *times, dict(struct.iter_unpack("<II", data))
+            if counts := dict(struct.iter_unpack("<II", data)):
+                start = info.get_time("start_time")
+                self.chunks.append(Chunk(info.get_uint64("chunk_pos"), self._length, start, set(counts)))
+                self._tally(counts, start, info.get_time("end_time"))
 
-    def _scan(self, file: BinaryIO) -> Iterator[_Info]:
+    def _scan(self, file: BinaryIO) -> None:
         while (position := file.tell()) < self._length:
-            times, numbers = [], []
+            heads = []
             with contextlib.suppress(Exception):  # A chunk ends at the cut, or at its damage.
                 for kind, header, data in _chunk_at(file, self._length):
                     if kind == RecordType.CONNECTION:
                         self._connect(header, data)
                     elif kind == RecordType.MSGDATA:
-                        numbers.append(header.get_uint32("conn"))
-                        times.append(header.get_time("time"))
-            if times:
-                yield position, min(times), max(times), Counter(numbers)
+                        heads.append(_message(header, data)[:2])
+            self._add_scanned(position, self._length, heads)

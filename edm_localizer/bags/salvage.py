@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import contextlib
 import struct
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
-from .storage import Damaged, Record, Storage, in_order
+from .storage import Chunk, Message, Storage
 from .types import Topic
 
 _HEADER, _LOG_HEADER, _FRAME_HEADER = 100, 32, 24  # bytes
@@ -20,6 +20,7 @@ _LEAF = b"\x0d"
 #: Pages whose messages are sorted together.
 _RUN = 1024
 _MALFORMED = (ValueError, LookupError, struct.error)
+_Pages = Callable[[int], bytes]  # gives a page by its number
 
 
 def _log(path: Path) -> Path:
@@ -39,6 +40,21 @@ def is_unfinished(path: Path) -> bool:
         header = file.read(_HEADER)
     logged = _log(path).is_file() and _log(path).stat().st_size > _LOG_HEADER
     return logged or path.stat().st_size < _page_size(header) * int.from_bytes(header[28:32], "big")
+
+
+def _committed(log: Path, size: int) -> dict[int, int]:
+    """Return where in `log` each page of `size` bytes has its last committed version."""
+    pages: dict[int, int] = {}
+    pending, step = {}, _FRAME_HEADER + size
+    with log.open("rb") as file:
+        salt = file.read(_LOG_HEADER)[16:24]
+        while len(frame := file.read(step)) == step and frame[8:16] == salt:  # Older frames have another.
+            number, committed = struct.unpack_from(">II", frame)
+            pending[number] = file.tell() - size
+            if committed:
+                pages.update(pending)
+                pending.clear()
+    return pages
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
@@ -76,50 +92,94 @@ class _Row(NamedTuple):
     following: int
 
 
-class _Pages:
-    """The pages of a file, with the versions that its log has committed in their place."""
+def _message(payload: bytes) -> Message | None:
+    """Return the row as a message, if it is one of the table of messages."""
+    with contextlib.suppress(*_MALFORMED):
+        match _columns(payload):
+            case [None, int(topic), int(time), bytes(data)]:
+                return time, topic, data
+    return None
+
+
+class SalvagedSqlite(Storage):
+    """What is left of a .db3 file, with the pages that its log has committed in their place."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        super().__init__(path)
+        self.whole = False
         with path.open("rb") as file:
             header = file.read(_HEADER)
         self._size = _page_size(header)
         self._usable = self._size - header[20]
-        self.count = -(-path.stat().st_size // self._size)
-        self._logged: dict[int, int] = {}
+        self._logged = _committed(_log(path), self._size) if _log(path).is_file() else {}
+        count = -(-path.stat().st_size // self._size)
+        self._count = min(max([count, *self._logged]), count + len(self._logged))
         self._free: set[int] = set()
-        if _log(path).is_file():
-            with _log(path).open("rb") as file:
-                self._read_log(file)
-        with self.open() as files, contextlib.suppress(*_MALFORMED):  # Free pages hold deleted rows.
-            (trunk,) = struct.unpack_from(">I", self._page(files, 1), 32)
+        with self._open() as pages:
+            self._find_free(pages)
+            self._scan(pages)
+
+    def messages(self, chunk: Chunk, wanted: Collection[int]) -> Iterator[Message]:
+        with self._open() as pages:
+            heads = ((_message(row.head), row) for row in self._rows(pages, chunk.first, chunk.last))
+            for _, row in sorted((head[0], row) for head, row in heads if head and head[1] in wanted):
+                with contextlib.suppress(ValueError):  # That the file is not whole has been said.
+                    if message := _message(self._payload(pages, row)):
+                        yield message
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[_Pages]:
+        def page(number: int) -> bytes:
+            file = log if number in self._logged else database
+            file.seek(self._logged.get(number, (number - 1) * self._size))
+            return file.read(self._size)
+
+        with contextlib.ExitStack() as stack:
+            database = stack.enter_context(self.path.open("rb"))
+            log = stack.enter_context(_log(self.path).open("rb")) if self._logged else database
+            yield page
+
+    def _find_free(self, pages: _Pages) -> None:
+        """Free pages hold deleted rows."""
+        with contextlib.suppress(*_MALFORMED):
+            (trunk,) = struct.unpack_from(">I", pages(1), 32)
             while trunk and trunk not in self._free:
                 self._free.add(trunk)
-                page = self._page(files, trunk)
+                page = pages(trunk)
                 trunk, count = struct.unpack_from(">II", page)
                 self._free.update(struct.unpack_from(f">{min(count, self._size)}I", page, 8))
 
-    @contextlib.contextmanager
-    def open(self) -> Iterator[list[BinaryIO]]:
-        """Return the files that the other methods take."""
-        with contextlib.ExitStack() as stack:
-            paths = [self._path, _log(self._path)] if self._logged else [self._path]
-            yield [stack.enter_context(path.open("rb")) for path in paths]
+    def _scan(self, pages: _Pages) -> None:
+        names, texts = {}, {}
+        for first in range(2, self._count + 1, _RUN):
+            last, heads = min(first + _RUN, self._count + 1), []
+            for row in self._rows(pages, first, last):
+                if message := _message(row.head):
+                    heads.append(message[:2])
+                    continue
+                with contextlib.suppress(*_MALFORMED):
+                    match _columns(self._payload(pages, row)):
+                        case [None, str(name), str(kind), "cdr", *_]:
+                            names[row.id] = name, kind
+                        case [None, str(kind), "ros2msg", str(text), *_]:
+                            texts[kind] = text
+            self._add_scanned(first, last, heads)
+        self.topics = {key: Topic(name, kind, texts.get(kind, "")) for key, (name, kind) in names.items()}
 
-    def rows(self, files: list[BinaryIO], first: int) -> Iterator[_Row]:
-        """Yield the rows of any table in the `_RUN` pages from `first`."""
-        for number in range(first, min(first + _RUN, self.count + 1)):
-            page = self._page(files, number)
+    def _rows(self, pages: _Pages, first: int, last: int) -> Iterator[_Row]:
+        """Yield the rows of any table in the pages from `first` up to `last`."""
+        for number in range(first, last):
+            page = pages(number)
             if page[:1] == _LEAF and len(page) >= 8 and number not in self._free:
                 for cell in range(min(int.from_bytes(page[3:5], "big"), len(page) // 4)):
                     with contextlib.suppress(*_MALFORMED):
                         yield self._row(page, *struct.unpack_from(">H", page, 8 + 2 * cell))
 
-    def payload(self, files: list[BinaryIO], row: _Row) -> bytes:
+    def _payload(self, pages: _Pages, row: _Row) -> bytes:
         """Return a whole row, or raise `ValueError`."""
         data, following = bytearray(row.head), row.following
         while len(data) < row.size:
-            page = self._page(files, following) if 0 < following <= self.count else b""
+            page = pages(following) if 0 < following <= self._count else b""
             if len(page) < min(self._usable, 4 + row.size - len(data)):
                 raise ValueError("a message has lost its end")
             data += page[4 : self._usable]
@@ -132,70 +192,7 @@ class _Pages:
         most, least = self._usable - 35, (self._usable - 12) * 32 // 255 - 23
         local = size if size <= most else least + (size - least) % (self._usable - 4)
         local = least if local > most else local
-        if at + local > len(page) or size > self.count * self._size:
+        if at + local > len(page) or size > self._count * self._size:
             raise ValueError("a row is cut")
         following = struct.unpack_from(">I", page, at + local)[0] if local < size else 0
         return _Row(number, size, page[at : at + local], following)
-
-    def _page(self, files: list[BinaryIO], number: int) -> bytes:
-        file = files[number in self._logged]
-        file.seek(self._logged.get(number, (number - 1) * self._size))
-        return file.read(self._size)
-
-    def _read_log(self, file: BinaryIO) -> None:
-        salt, pending = file.read(_LOG_HEADER)[16:24], {}
-        step = _FRAME_HEADER + self._size
-        while len(frame := file.read(step)) == step and frame[8:16] == salt:  # Older frames have another.
-            number, committed = struct.unpack_from(">II", frame)
-            pending[number] = file.tell() - self._size
-            if committed:
-                self._logged.update(pending)
-                pending.clear()
-        self.count = min(max([self.count, *self._logged]), self.count + len(self._logged))
-
-
-def _message(payload: bytes) -> tuple[int, int, bytes] | None:
-    """Return the topic's id, the time and the data, if the row is one of the table of messages."""
-    with contextlib.suppress(*_MALFORMED):
-        match _columns(payload):
-            case [None, int(topic), int(time), bytes(data)]:
-                return topic, time, data
-    return None
-
-
-class SalvagedSqlite(Storage):
-    """What is left of a .db3 file."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
-        self.whole, self._pages = False, _Pages(path)
-        self._runs: dict[int, int] = {}  # The time at which each run of pages begins.
-        names, texts = {}, {}
-        with self._pages.open() as files:
-            for first in range(2, self._pages.count + 1, _RUN):
-                for row in self._pages.rows(files, first):
-                    if message := _message(row.head):
-                        number, time, _ = message
-                        self._tally({number: 1}, time, time)
-                        self._runs[first] = min(self._runs.get(first, time), time)
-                        continue
-                    with contextlib.suppress(*_MALFORMED):
-                        match _columns(self._pages.payload(files, row)):
-                            case [None, str(name), str(kind), "cdr", *_]:
-                                names[row.id] = name, kind
-                            case [None, str(kind), "ros2msg", str(text), *_]:
-                                texts[kind] = text
-        self._topics = {key: Topic(name, kind, texts.get(kind, "")) for key, (name, kind) in names.items()}
-
-    def records(self, topics: Collection[Topic], damaged: Damaged) -> Iterator[Record]:
-        wanted = self._wanted(topics)
-
-        def read(first: int) -> Iterator[Record]:
-            heads = ((_message(row.head), row) for row in self._pages.rows(files, first))
-            for _, row in sorted((head[1], row) for head, row in heads if head and head[0] in wanted):
-                with contextlib.suppress(ValueError):  # That the file is not whole has been said.
-                    if message := _message(self._pages.payload(files, row)):
-                        yield Record(message[1], wanted[message[0]], message[2])
-
-        with self._pages.open() as files:
-            yield from in_order((start, read(first)) for first, start in self._runs.items())

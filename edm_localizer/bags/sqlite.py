@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from .salvage import SalvagedSqlite, is_unfinished
-from .storage import Damaged, Record, Storage
+from .storage import Chunk, Message, Storage
 from .types import Topic
 
 MAGIC = b"SQLite format 3\0"
@@ -30,25 +30,23 @@ class _Sqlite(Storage):
             with contextlib.suppress(sqlite3.OperationalError):  # Humble stores no definitions.
                 query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
                 texts = dict(database.execute(f"{query} WHERE encoding = 'ros2msg'"))
-            self._topics = {
+            self.topics = {
                 number: Topic(str(name), str(kind), str(texts.get(kind, "")))
                 for number, name, kind in database.execute("SELECT id, name, type FROM topics")
             }
             for number, count, start, end in database.execute(
                 "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages GROUP BY topic_id"
             ):
-                if number in self._topics:
+                if number in self.topics:
                     self._tally({number: count}, start, end)
+        self.chunks = [Chunk(0, 0, self.start, set(self.counts))]  # SQLite puts the whole file in order.
 
     def _open(self) -> contextlib.closing[sqlite3.Connection]:
         address = f"{self.path.resolve().as_uri()}?mode=ro&immutable=1"
         return contextlib.closing(sqlite3.connect(address, uri=True, check_same_thread=False))
 
-    def records(self, topics: Collection[Topic], damaged: Damaged) -> Iterator[Record]:
-        wanted = ", ".join(f"{number:d}" for number in self._wanted(topics))
+    def messages(self, chunk: Chunk, wanted: Collection[int]) -> Iterator[Message]:
+        numbers = ", ".join(f"{number:d}" for number in wanted)
+        query = f"SELECT timestamp, topic_id, data FROM messages WHERE topic_id IN ({numbers})"
         with self._open() as database:
-            for time, number, data in database.execute(
-                f"SELECT timestamp, topic_id, data FROM messages WHERE topic_id IN ({wanted}) "
-                "ORDER BY timestamp"
-            ):
-                yield Record(time, self._topics[number], data)
+            yield from database.execute(f"{query} ORDER BY timestamp")

@@ -34,10 +34,11 @@ def output_files(folder: Path) -> list[Path]:
 
 @dataclass
 class _Spool:
-    """A voice's samples in a scratch file, and the start and end of each stretch that they fill."""
+    """A scratch file with those `blocks` of a voice that it reaches into, up to the sample `end`."""
 
     path: Path
-    stretches: list[list[int]] = field(default_factory=list)
+    blocks: list[int] = field(default_factory=list)
+    end: int = 0
     peak: float = 0.0
 
 
@@ -57,13 +58,14 @@ class VoiceFolder:
     def add(self, number: int, start: int, samples: np.ndarray) -> None:
         """Take (N,) samples of a voice from `start` on. Any that it has already are left as they are."""
         spool = self._spools.setdefault(number, _Spool(self._scratch / f"{number}.f32"))
-        end = spool.stretches[-1][1] if spool.stretches else 0
-        samples, start = samples[max(end - start, 0) :], max(start, end)
-        if start > end or not spool.stretches:
-            spool.stretches.append([start, start])
-        spool.stretches[-1][1] += len(samples)
+        samples, start = samples[max(spool.end - start, 0) :], max(start, spool.end)
+        spool.end = start + len(samples)
+        first, last = start // BLOCK, spool.end // BLOCK
+        before = len(spool.blocks) - (first in spool.blocks[-1:])
+        spool.blocks[before:] = range(first, last + 1)
         spool.peak = max(spool.peak, float(np.abs(samples).max(initial=0)))
         with open(spool.path, "ab") as file:
+            file.truncate(4 * (before * BLOCK + start % BLOCK))  # which fills the pause with zeros
             file.write(samples.astype(np.float32).tobytes())
 
     def encode(self, length: int) -> Iterator[tuple[Path, float]]:
@@ -98,18 +100,10 @@ class VoiceFolder:
 
 
 def _blocks(spool: _Spool, gain: float) -> Iterator[tuple[int, np.ndarray]]:
-    """The number and the (BLOCK,) samples of each block that a stretch reaches into."""
-    number, block = spool.stretches[0][0] // BLOCK, np.zeros(BLOCK, np.float32)
+    """The number and the (BLOCK,) samples of each block."""
     with open(spool.path, "rb") as file:
-        for at, end in spool.stretches:
-            while at < end:
-                if at // BLOCK != number:
-                    yield number, block
-                    number, block = at // BLOCK, np.zeros(BLOCK, np.float32)
-                count = min(end - at, BLOCK - at % BLOCK)
-                block[at % BLOCK :][:count] = gain * np.frombuffer(file.read(4 * count), np.float32)
-                at += count
-    yield number, block
+        for number in spool.blocks:
+            yield number, gain * np.frombuffer(file.read(4 * BLOCK).ljust(4 * BLOCK, b"\0"), np.float32)
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..array import MAX_CHANNELS, MicArray
 from ..errors import AudioError
+from .pcm import to_float
 
 MIN_RATE, MAX_RATE = 8000, 192_000
 #: Full scale for integers whose type does not tell it. Audio of 8 to 64 bits then fits single precision.
@@ -62,13 +63,8 @@ def channel_samples(samples: np.ndarray, channels: tuple[int, ...]) -> np.ndarra
     picked = samples if channels == tuple(range(samples.shape[1])) else samples[:, channels]
     if picked.dtype == np.float32:
         return picked
-    if picked.dtype.kind != "f":
-        # Python's integers become int64, whatever they were read from. Small unsigned ones have no offset.
-        small = picked.dtype.kind == "u" and picked.itemsize >= 4 and picked.max(initial=0) < _UNTOLD_SCALE
-        if small or (picked.dtype.kind == "i" and picked.itemsize == 8):
-            return picked / _UNTOLD_SCALE
-        limits = np.iinfo(picked.dtype)
-        half = (float(limits.max) - limits.min + 1) / 2
-        return (picked - (limits.min + half)) / half
-    with np.errstate(over="ignore"):  # what is too large becomes infinite, and is then named as a fault
-        return picked.astype(np.float32)
+    # Python's integers become int64, whatever they were read from. Small unsigned ones have no offset.
+    small = picked.dtype.kind == "u" and picked.itemsize >= 4 and picked.max(initial=0) < _UNTOLD_SCALE
+    if small or (picked.dtype.kind == "i" and picked.itemsize == 8):
+        return picked / _UNTOLD_SCALE
+    return to_float(picked)  # What is too large becomes infinite, and is then named as a fault.

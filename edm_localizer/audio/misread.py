@@ -49,12 +49,12 @@ def _cost(pieces: Sequence[bytes], name: str, channels: int) -> float:
         data = _whole(piece, width * channels)
         if len(data) < _FEWEST_FRAMES * width * channels:
             return math.inf
+        samples = pcm.decode(data, name, channels)
         if name.startswith("F"):
-            samples = np.nan_to_num(pcm.decode(data, name, channels), posinf=0, neginf=0)
+            samples = np.nan_to_num(samples, posinf=0, neginf=0)
             sizes = np.abs(samples[samples != 0]) if samples.any() else np.ones(1)
             unit = max(float(sizes.max()) * 2.0**-23, float(sizes.min()))  # They may have been integers.
         else:
-            samples = pcm.decode(data, name, channels)
             raw = np.frombuffer(data, np.uint8).reshape(-1, width)
             if "24_32" in name and not np.isin(raw[:, -1 if name.endswith("LE") else 0], (0, 255)).all():
                 return math.inf  # Its padding holds something.
@@ -66,11 +66,11 @@ def _cost(pieces: Sequence[bytes], name: str, channels: int) -> float:
     return float(np.mean(costs))
 
 
-def is_zero_padded(pieces: Sequence[bytes], channels: int) -> bool:
-    """Whether what passes for S32LE is 24 bits with a 0 on top, as arecord writes ALSA's S24_LE."""
-    if any(any(piece[3::4]) for piece in pieces) or not any(map(any, pieces)):
-        return False
-    return _cost(pieces, "S24_32LE", channels) < _cost(pieces, "S32LE", channels) - 0.05
+def true_format(pieces: Sequence[bytes], name: str, channels: int) -> str:
+    """Return `name`, unless what passes for S32LE is 24 bits with a 0 on top, as arecord writes S24_LE."""
+    if name != "S32LE" or any(any(piece[3::4]) for piece in pieces) or not any(map(any, pieces)):
+        return name
+    return "S24_32LE" if _cost(pieces, "S24_32LE", channels) < _cost(pieces, name, channels) - 0.05 else name
 
 
 def likelier_format(pieces: Sequence[bytes], name: str, channels: int) -> tuple[str, int] | None:
@@ -82,8 +82,8 @@ def likelier_format(pieces: Sequence[bytes], name: str, channels: int) -> tuple[
     # The upper half of a 64-bit number passes for a 32-bit one.
     if floats and (name not in floats or (name[1:3], floats[0][1:3]) == ("32", "64")):
         return floats[0], channels
-    if name == "S32LE" and is_zero_padded(pieces, channels):
-        return "S24_32LE", channels
+    if (true := true_format(pieces, name, channels)) != name:
+        return true, channels
     # A multiple of the count is as smooth for a tone, and a small count for microphones close together.
     counts = [count for count in range(channels // 2 + 1, _MOST_CHANNELS + 1) if count % channels]
     readings = [(name, count) for count in counts] + [(other, channels) for other in _INTEGERS if not floats]

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import AudioError, suggestion
 
-_ORDERS = (("LE", "<"), ("BE", ">"))
+_ORDERS = {"LE": "<", "BE": ">"}
 #: The bits that count, for formats that fill only the low ones of three or four bytes.
 _NARROW = {
     f"{kind}{name}{suffix}": (np.dtype("V3" if width == 3 else f"{order}u4"), bits)
     for kind in "SU"
     for name, width, bits in (("18", 3, 18), ("20", 3, 20), ("24", 3, 24), ("24_32", 4, 24))
-    for suffix, order in _ORDERS
+    for suffix, order in _ORDERS.items()
 }
 #: How one sample is stored, by the format's GStreamer name, which `audio_common_msgs/AudioInfo` uses.
 FORMATS: dict[str, np.dtype] = {
@@ -25,34 +25,22 @@ FORMATS: dict[str, np.dtype] = {
         f"{kind}{bits}{suffix}": np.dtype(f"{order}{code}{bits // 8}")
         for kind, code, widths in (("S", "i", (16, 32, 64)), ("U", "u", (16, 32, 64)), ("F", "f", (32, 64)))
         for bits in widths
-        for suffix, order in _ORDERS
+        for suffix, order in _ORDERS.items()
     },
     **{name: dtype for name, (dtype, _) in _NARROW.items()},
 }
-#: What audio_utils, Foxglove and ALSA call the same formats.
+#: How audio_utils and ALSA write the widths of integers.
+_UTILS = {"8": "8", "16": "16LE", "24": "24LE", "PADDED_24": "24_32LE", "32": "32LE"}
+_ALSA = {"16_": "16", "24_3": "24", "24_": "24_32", "32_": "32"}
+#: What they and Foxglove call the same formats.
 _ALIASES = {
-    **{
-        f"{word}_{theirs}": f"{word[0]}{ours}"
-        for word in ("SIGNED", "UNSIGNED")
-        for theirs, ours in (
-            ("8", "8"),
-            ("16", "16LE"),
-            ("24", "24LE"),
-            ("PADDED_24", "24_32LE"),
-            ("32", "32LE"),
-        )
-    },
     "FLOAT": "F32LE",
     "DOUBLE": "F64LE",
     "PCM-S16": "S16LE",
-    **{
-        f"{kind}{theirs}{suffix}": f"{kind}{ours}{suffix}"
-        for kind in "SU"
-        for theirs, ours in (("16_", "16"), ("24_3", "24"), ("24_", "24_32"), ("32_", "32"))
-        for suffix, _ in _ORDERS
-    },
-    **{f"FLOAT_{suffix}": f"F32{suffix}" for suffix, _ in _ORDERS},
-    **{f"FLOAT64_{suffix}": f"F64{suffix}" for suffix, _ in _ORDERS},
+    **{f"{word}_{width}": f"{word[0]}{_UTILS[width]}" for word in ("SIGNED", "UNSIGNED") for width in _UTILS},
+    **{kind + width + end: kind + _ALSA[width] + end for kind in "SU" for width in _ALSA for end in _ORDERS},
+    **{f"FLOAT_{end}": f"F32{end}" for end in _ORDERS},
+    **{f"FLOAT64_{end}": f"F64{end}" for end in _ORDERS},
 }
 
 

@@ -17,7 +17,8 @@ from ..audio.blocks import NANOSECONDS, Block
 from ..audio.checks import checked_rate
 from ..errors import ArrayError, AudioError, InputError
 from ..files.arrays import load_array
-from ..files.soundfiles import Sound, open_sound
+from ..files.joined import open_sound
+from ..files.soundfiles import Sound
 from ..messages.layouts import AudioFormat
 from ..search.silence import FAINT, NOTHING_HEARD
 from ..stream.mounting import Mounting, stand_in

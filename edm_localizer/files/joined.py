@@ -1,23 +1,52 @@
-"""One recording in several sound files: its channels side by side, or its parts one after another."""
+"""A recording in one sound file or several: its channels side by side, or its parts one after another."""
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..array import MAX_CHANNELS
+from ..audio import pcm
 from ..errors import AudioError
-from .sound import BLOCK, Sound
+from .soundfiles import BLOCK, Sound, SoundFile, check_channels, check_given
 
 _MOST_NAMED = 6
 
 
-def joined(parts: Sequence[Sound], needed: int, wanted: int) -> Sound:
-    """Return the files as parts in time if each has the `needed` channels, and otherwise side by side.
+def open_sound(
+    paths: Sequence[str | os.PathLike[str]],
+    *,
+    sample_format: str = "",
+    sample_rate: int = 0,
+    channel_count: int = 0,
+    needed: int = 0,
+    wanted: int = 0,
+) -> Sound:
+    """Open one file, or several: parts in time if each has the `needed` channels, and otherwise side by side.
 
-    `wanted` counts the reference channels too, which may be missing, or in a file of their own.
+    With `sample_format`, files without a header are raw interleaved PCM. They need `sample_rate` too, and
+    `channel_count` unless they are several and mono. A rate or count that contradicts a header is refused.
+    `wanted` is `needed` with the reference channels, which may be missing, or in a file of their own.
     """
+    if not paths:
+        raise AudioError("There is no sound file. Give one, or one mono file for each microphone.")
+    name = sample_format and pcm.format_name(sample_format)
+    each = 1 if len(paths) > 1 and channel_count in (0, len(paths)) else channel_count
+    parts: list[Sound] = []
+    for path in paths:
+        parts.append(SoundFile(path, name, sample_rate, each))
+        if len(paths) > MAX_CHANNELS and not 1 < needed <= parts[0].channels:
+            raise AudioError(f"There are {len(paths)} sound files. Give at most {MAX_CHANNELS}.")
+    sound = parts[0] if len(parts) == 1 else _joined(parts, needed, wanted)
+    count = 0 if channel_count == parts[0].channels else channel_count
+    check_given(sound.path, sound.sample_rate, sound.channels, sample_rate, count)
+    return sound
+
+
+def _joined(parts: Sequence[Sound], needed: int, wanted: int) -> Sound:
     first, seen = parts[0], set()
     for part in parts:
         if part.sample_rate != first.sample_rate:
@@ -51,10 +80,7 @@ def _numbers(parts: Sequence[Sound]) -> list[tuple[int, ...]]:
 def _skip(parts: Sequence[Sound]) -> list[str]:
     """Return a sentence if the files are counted one by one, but for one that is left out."""
     varying = [column for column in zip(*_numbers(parts)) if len(set(column)) > 1]
-    if len(varying) != 1:
-        return []
-    lacking = max(varying[0]) - min(varying[0]) + 1 - len(parts)
-    if not 0 < lacking < len(parts):
+    if len(varying) != 1 or not len(parts) <= max(varying[0]) - min(varying[0]) < 2 * len(parts) - 1:
         return []
     number = min(number + 1 for number in varying[0] if number + 1 not in varying[0])
     return [f"The files' numbers skip {number}. Check that no file is missing."]
@@ -69,8 +95,8 @@ class _InTurn(Sound):
     """The parts into which a recorder split a recording, in the order of their numbers."""
 
     def __init__(self, parts: Sequence[Sound]) -> None:
-        if numbers := _numbers(parts):
-            parts = [parts[index] for index in sorted(range(len(parts)), key=numbers.__getitem__)]
+        if numbers := dict(zip(parts, _numbers(parts))):
+            parts = sorted(parts, key=numbers.__getitem__)
         self._parts, first = parts, parts[0]
         self.path, self.sample_rate, self.channels = first.path, first.sample_rate, first.channels
         self._take_stock()
@@ -113,7 +139,7 @@ class _SideBySide(Sound):
                 f"The array uses no channel of {_names(spare)}. If that is another take, give it alone."
             )
         self._take_stock()
-        self._check_size()
+        check_channels(self.path, self.channels)
 
     def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
         readers = [part.blocks(size) for part in self._parts]
@@ -131,7 +157,7 @@ class _SideBySide(Sound):
         self.samples, self.cut = shortest.samples, shortest.cut
         self.warnings = [*self._doubts, *(sentence for part in self._parts for sentence in part.warnings)]
         if lack := max(part.samples for part in self._parts) - self.samples:
-            self._warn(
+            self.warnings.append(
                 f"{shortest.path} is {lack} samples shorter than the longest file. Using the first "
                 f"{self.samples / self.sample_rate:.2f} s of each; they must start at the same sample."
             )

@@ -6,14 +6,13 @@ import io
 import math
 from collections.abc import Callable, Generator
 
-from ..array import MAX_CHANNELS
 from ..audio import misread, pcm
 from ..audio.blocks import NANOSECONDS, Block
 from ..audio.checks import checked_rate
 from ..audio.pipes import PipeReader
 from ..errors import AudioError
 from . import extents
-from .soundfiles import HEADERS, check_given
+from .soundfiles import HEADERS, check_channels, check_given
 
 #: A recorder that cannot know the length writes 0, or about 2 or 4 GiB.
 _UNKNOWN_FROM = 0x7F000000
@@ -45,8 +44,7 @@ class PipedSound:
                 "--channel-count."
             )
         checked_rate(self._rate)
-        if self._count > MAX_CHANNELS:
-            raise AudioError(f"{name} has {self._count} channels. Give 1 to {MAX_CHANNELS}.")
+        check_channels(name, self._count)
 
     def blocks(self) -> Generator[Block, None, None]:
         """Yield the audio as it comes, with stamps from 0."""
@@ -100,7 +98,7 @@ class PipedSound:
         check_given(name, rate, count, self._rate, self._count)
         if own == "S32LE":
             pipe.holds(min(_JUDGED, extent.declared or _JUDGED))
-            own = "S24_32LE" if misread.is_zero_padded([bytes(pipe.buffer)], count) else own
+            own = misread.true_format([bytes(pipe.buffer)], own, count)
         if self._format not in ("", own):
             self._warn(f"{name} says its own sample format, so {self._format} is not used.")
         self._format, self._rate, self._count = own, rate, count

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,46 +15,18 @@ from ..array import MAX_CHANNELS
 from ..audio import misread, pcm
 from ..errors import AudioError
 from .extents import APPENDED, LONGER, SHORTER, TORN, Extent, find_extent, second_recording
-from .joined import joined
-from .sound import BLOCK, Sound
 
+BLOCK = 16384
 _UNKNOWN_LENGTH = 2**62  # libsndfile gives the largest 64-bit number
 HEADERS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b"caff", b".snd")
 _SUBTYPES = {"PCM_U8": "U8", "PCM_S8": "S8", "FLOAT": "F32", "DOUBLE": "F64"}
 _SUBTYPES |= {f"PCM_{bits}": f"S{bits}" for bits in (16, 24, 32)}
 
 
-def open_sound(
-    paths: Sequence[str | os.PathLike[str]],
-    *,
-    sample_format: str = "",
-    sample_rate: int = 0,
-    channel_count: int = 0,
-    needed: int = 0,
-    wanted: int = 0,
-) -> Sound:
-    """Open one file, or several: parts in time if each has the `needed` channels, and otherwise side by side.
-
-    With `sample_format`, files without a header are raw interleaved PCM. They need `sample_rate` too, and
-    `channel_count` unless they are several and mono. A rate or count that contradicts a header is refused.
-    `wanted` is `needed` with the reference channels.
-    """
-    if not paths:
-        raise AudioError("There is no sound file. Give one, or one mono file for each microphone.")
-    name = sample_format and pcm.format_name(sample_format)
-    each = 1 if len(paths) > 1 and channel_count in (0, len(paths)) else channel_count
-    parts: list[Sound] = []
-    for path in paths:
-        if name and not _first_bytes(Path(path)).startswith(HEADERS):
-            parts.append(RawFile(Path(path), name, sample_rate, each))
-        else:
-            parts.append(SoundFile(path, name))
-        if len(paths) > MAX_CHANNELS and not 1 < needed <= parts[0].channels:
-            raise AudioError(f"There are {len(paths)} sound files. Give at most {MAX_CHANNELS}.")
-    sound = parts[0] if len(parts) == 1 else joined(parts, needed, wanted)
-    count = 0 if channel_count == parts[0].channels else channel_count
-    check_given(sound.path, sound.sample_rate, sound.channels, sample_rate, count)
-    return sound
+def check_channels(name: object, count: int) -> None:
+    """Refuse audio of too many channels."""
+    if count > MAX_CHANNELS:
+        raise AudioError(f"{name} has {count} channels. Give 1 to {MAX_CHANNELS}.")
 
 
 def check_given(name: object, rate: int, count: int, given_rate: int, given_count: int) -> None:
@@ -64,6 +37,30 @@ def check_given(name: object, rate: int, count: int, given_rate: int, given_coun
         raise AudioError(f"{name} has {count} channels, not {given_count}. Leave the count out.")
 
 
+class Sound(ABC):
+    """A recording. Each call of `blocks` starts at the beginning.
+
+    Attributes:
+        path: The file, or the first of them.
+        sample_rate: Hertz.
+        channels: How many it has.
+        samples: Its length, per channel. It falls if reading shows a compressed file to be cut short.
+        warnings: A sentence for each flaw that was passed over. Complete once all blocks have been read.
+        cut: Whether one of those is that its end is missing.
+    """
+
+    path: Path
+    sample_rate: int
+    channels: int
+    samples: int
+    warnings: list[str]
+    cut = False
+
+    @abstractmethod
+    def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
+        """Yield float32 (size, channels) with full scale at 1. A file's last block may be shorter."""
+
+
 class _Stream(soundfile.SoundFile):
     """Read straight through: soundfile otherwise seeks after each read, which fails in an unfinished file."""
 
@@ -72,43 +69,68 @@ class _Stream(soundfile.SoundFile):
 
 
 class SoundFile(Sound):
-    """A file that libsndfile reads, as far as it goes. `expected` is a format that the user gave for it."""
+    """One file, as far as it goes.
 
-    def __init__(self, path: str | os.PathLike[str], expected: str = "") -> None:
-        self.path, self.warnings = Path(path), []
-        self._raw: RawFile | None = None
-        _first_bytes(self.path)
+    With a `sample_format`, a file without a header is raw interleaved PCM of this `rate` and `channels`.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], sample_format: str = "", rate: int = 0, channels: int = 0
+    ) -> None:
+        self.path, self.sample_rate, self.channels, self.warnings = Path(path), rate, channels, []
+        self._format, self._start = "", 0  # of PCM that is not left to libsndfile
+        kind = _first_bytes(self.path)
+        if sample_format and kind not in HEADERS:
+            self._open_raw(sample_format)
+        elif self._open_headed(kind) != sample_format and sample_format:
+            self.warnings.append(f"{self.path} says its own sample format, so {sample_format} is not used.")
+
+    def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
+        done = 0
+        for block in self._pcm(size) if self._format else self._decoded(size):
+            done += len(block)
+            yield block
+        if done == 0:
+            raise AudioError(f"{self.path} is damaged from its start. Check that it was copied whole.")
+        if done < self.samples:
+            promised, self.samples = self.samples / self.sample_rate, done
+            self._flawed(f"is cut short or damaged: its header says {promised:.2f} s")
+
+    def _open_raw(self, name: str) -> None:
+        for what, value in (("sample rate", self.sample_rate), ("channel count", self.channels)):
+            if value <= 0:
+                raise AudioError(f"{self.path} is raw PCM, which does not say its {what}. Give that too.")
+        size = self.path.stat().st_size
+        self._take_as_pcm(name, 0, size)
+        self._check_size()
+        if size % self._frame:
+            self._flawed(TORN.format(self.channels, name))
+        if doubt := misread.doubted(self.path, _pieces(self.path, 0, size), name, self.channels):
+            self.warnings.append(doubt)
+
+    def _open_headed(self, kind: bytes) -> str:
+        """Return the sample format, if it is plain PCM. libsndfile is spared what it refuses or misreads."""
         extent = find_extent(self.path)
-        if extent and extent.form and (plain := self._plain_format(extent, *extent.form)):
-            name, (_, self.sample_rate, self.channels) = plain, extent.form
-            self._read_raw(name, extent)
+        appended = second_recording(self.path, extent)
+        name, self.sample_rate, self.channels = (extent and extent.form) or ("", 0, 0)
+        cut_caf = kind == b"caff" and extent and extent.present != extent.declared
+        if extent and name in pcm.FORMATS and (name == "S32LE" or cut_caf or appended):
+            name = misread.true_format(_pieces(self.path, extent.start, extent.present), name, self.channels)
+            self._take_as_pcm(name, extent.start, extent.present)
         else:
-            name = self._read_header(extent)
+            name = self._ask_libsndfile(extent)
         self._check_size()
         if extent and extent.present < extent.declared:
             self._flawed(SHORTER)
         elif extent and extent.present > extent.declared:
             undecoded = "is longer than its header says, and the rest may not be decoded"
-            self._flawed(LONGER if self._raw else undecoded, cut=not self._raw)
-        if byte := second_recording(self.path, extent):
-            self._warn(APPENDED.format(self.path, byte))
-        if expected not in ("", name):
-            self._warn(f"{self.path} says its own sample format, so {expected} is not used.")
+            self._flawed(LONGER if self._format else undecoded, cut=not self._format)
+        if appended:
+            self.warnings.append(APPENDED.format(self.path, appended))
+        return name
 
-    def _plain_format(self, extent: Extent, name: str, rate: int, channels: int) -> str:
-        """Return the format of PCM that libsndfile would refuse or misread, or ""."""
-        if name == "S32LE":
-            pieces = _pieces(self.path, extent.start, extent.present)
-            return "S24_32LE" if misread.is_zero_padded(pieces, channels) else name
-        cut_caf = extent.present != extent.declared and _first_bytes(self.path) == b"caff"
-        return name if name in pcm.FORMATS and (cut_caf or second_recording(self.path, extent)) else ""
-
-    def _read_raw(self, name: str, extent: Extent) -> None:
-        self._raw = RawFile(self.path, name, self.sample_rate, self.channels, extent)
-        self.samples = self._raw.samples
-
-    def _read_header(self, extent: Extent | None) -> str:
-        """Take the format and length from libsndfile. Return the sample format, if it is plain PCM."""
+    def _ask_libsndfile(self, extent: Extent | None) -> str:
+        """Take its word for the format and length. Return the sample format, if it is plain PCM."""
         with self._open() as file:
             self.sample_rate, self.channels, self.samples = file.samplerate, file.channels, file.frames
             name, endian, log = _SUBTYPES.get(file.subtype, ""), file.endian, file.extra_info
@@ -119,36 +141,50 @@ class SoundFile(Sound):
             self._flawed("does not give its length, so it may be cut short")
         elif extent is None:
             sizes = re.findall(r"(\d+) \(should be (\d+)\)", log)
-            if any(int(said) > int(found) + 1 for said, found in sizes) or re.search(
-                "(?i)end.of.stream", log
-            ):
+            short = any(int(said) > int(found) + 1 for said, found in sizes)
+            if short or re.search("(?i)end.of.stream", log):
                 self._flawed("is cut short")
         elif name and extent.present and (extent.present > extent.declared or not self.samples):
-            self._read_raw(name, extent)
+            self._take_as_pcm(name, extent.start, extent.present)
         return name
 
-    def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
-        done = 0
-        for block in (self._raw.blocks if self._raw else self._decoded)(size):
-            done += len(block)
-            yield block
-        if done == 0:
-            raise AudioError(f"{self.path} is damaged from its start. Check that it was copied whole.")
-        if done < self.samples:
-            promised, self.samples = self.samples / self.sample_rate, done
-            self._flawed(f"is cut short or damaged: its header says {promised:.2f} s")
+    def _take_as_pcm(self, name: str, start: int, size: int) -> None:
+        self._format, self._start, self._frame = name, start, pcm.FORMATS[name].itemsize * self.channels
+        self.samples = size // self._frame
+
+    def _check_size(self) -> None:
+        check_channels(self.path, self.channels)
+        if self.samples <= 0:
+            raise AudioError(
+                f"{self.path} holds no samples. Check the recorder, and that it was copied whole."
+            )
+
+    def _flawed(self, flaw: str, *, cut: bool = True) -> None:
+        self.cut |= cut
+        seconds = self.samples / self.sample_rate
+        self.warnings.append(f"{self.path} {flaw}. Using the {seconds:.2f} s that can be read.")
+
+    def _pcm(self, size: int) -> Iterator[np.ndarray]:
+        try:
+            with open(self.path, "rb") as file:
+                file.seek(self._start)
+                for done in range(0, self.samples, size):
+                    data = file.read(min(size, self.samples - done) * self._frame)
+                    if len(data) < self._frame:
+                        return
+                    yield pcm.decode(data[: len(data) - len(data) % self._frame], self._format, self.channels)
+        except OSError as error:
+            raise AudioError(f"Cannot read {self.path}: {error.strerror}. Copy it again.") from None
 
     def _decoded(self, size: int) -> Iterator[np.ndarray]:
         with self._open() as file:
-            while True:
+            damaged = False
+            while not damaged:
                 block = np.full((size, self.channels), np.nan, np.float32)
                 try:
                     block = file.read(out=block)
                 except RuntimeError:  # What was decoded before the damage is in the block.
-                    block = block[: np.argmax(np.append(np.isnan(block[:, -1]), True))]
-                    if len(block):
-                        yield block
-                    return
+                    block, damaged = block[: np.argmax(np.append(np.isnan(block[:, -1]), True))], True
                 if not len(block):
                     return
                 yield block
@@ -163,37 +199,6 @@ class SoundFile(Sound):
                 f"({reason if isinstance(error, RuntimeError) else 'it has no header'}). Convert it to "
                 "WAV or FLAC; for raw PCM, give its sample format, sample rate and channel count."
             ) from None
-
-
-class RawFile(Sound):
-    """Interleaved PCM in the `extent` that a header gives, or else a whole file whose format is in doubt."""
-
-    def __init__(self, path: Path, name: str, rate: int, channels: int, extent: Extent | None = None) -> None:
-        self.path, self.sample_rate, self.channels, self.warnings = path, rate, channels, []
-        self._format = name
-        self._start, size = (extent.start, extent.present) if extent else (0, path.stat().st_size)
-        for what, value in (("sample rate", rate), ("channel count", channels)):
-            if value <= 0:
-                raise AudioError(f"{self.path} is raw PCM, which does not say its {what}. Give that too.")
-        self._frame = pcm.FORMATS[self._format].itemsize * channels
-        self.samples, rest = divmod(size, self._frame)
-        self._check_size()
-        if rest:
-            self._flawed(TORN.format(channels, self._format))
-        if not extent and (doubt := misread.doubted(path, _pieces(path, 0, size), name, channels)):
-            self._warn(doubt)
-
-    def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
-        try:
-            with open(self.path, "rb") as file:
-                file.seek(self._start)
-                for done in range(0, self.samples, size):
-                    data = file.read(min(size, self.samples - done) * self._frame)
-                    if len(data) < self._frame:
-                        return
-                    yield pcm.decode(data[: len(data) - len(data) % self._frame], self._format, self.channels)
-        except OSError as error:
-            raise AudioError(f"Cannot read {self.path}: {error.strerror}. Copy it again.") from None
 
 
 def _pieces(path: Path, start: int, size: int) -> list[bytes]:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edm_localizer.errors import AudioError
-from edm_localizer.files.soundfiles import open_sound
+from edm_localizer.files.joined import open_sound
 
 NOISE = np.random.default_rng(0).integers(-20000, 20000, (20000, 3)).astype(np.int16)
 RAW = {"sample_format": "s16le", "sample_rate": 16000, "channel_count": 3}

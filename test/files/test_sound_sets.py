@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from scenery import BOARD, SPREAD, TALKER, record
 
-from edm_localizer.files.soundfiles import open_sound
+from edm_localizer.files.joined import open_sound
 
 PCM = np.rint(record() * 8192).astype("<i2")
 

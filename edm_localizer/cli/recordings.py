@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import bags
-from ..array import MicArray, overridden, stream_width
+from ..array import stream_width
 from ..audio import pcm
 from ..audio.blocks import NANOSECONDS, Block
 from ..audio.checks import checked_rate
@@ -21,7 +21,7 @@ from ..files.joined import open_sound
 from ..files.soundfiles import Sound
 from ..messages.layouts import AudioFormat
 from ..search.silence import FAINT, NOTHING_HEARD
-from ..stream.mounting import Mounting, stand_in
+from ..stream.mounting import Mounting
 from ..stream.timeline import Timeline
 from ..stream.transforms import TransformError, TransformTree, frame_name
 from .console import Warnings, with_progress
@@ -244,7 +244,7 @@ def open_recording(
     mounting = _mounting(arguments, tree, scale)
     if live is not None:
         _refuse_bag_flags(arguments, "live audio")
-        with contextlib.closing(LiveAudio(arguments, mounting.array_at(0), warn)) as heard:
+        with contextlib.closing(LiveAudio(arguments, mounting.nominal, warn)) as heard:
             yield Recording(live, heard, mounting, 0.0, warn)
         return
     kinds = {bags.is_bag(path) for path in paths}
@@ -283,24 +283,15 @@ def _names(words: list[str]) -> list[str]:
 
 
 def _mounting(arguments: argparse.Namespace, tree: TransformTree | None, scale: float) -> Mounting:
-    microphones: MicArray | list[str]
-    channels, references = arguments.channels, arguments.reference_channels
-    if arguments.array is not None:
-        array = load_array(arguments.array, scale=scale)
-        microphones = overridden(
-            array, channels=channels, frame_id=arguments.frame_id, reference_channels=references
-        )
-    elif arguments.mic_frames:
-        microphones = mic_frames(arguments)
-        if len(set(microphones)) != len(microphones):
-            raise ArrayError("--mic-frames names a frame twice. Give each microphone its own.")
-        stand_in(microphones, channels=channels, reference_channels=references)
-    else:
+    frames = mic_frames(arguments)
+    if arguments.array is None and not arguments.mic_frames:
         raise ArrayError("The microphones' positions are not given. Give --array, or --mic-frames for a bag.")
+    if len(set(frames)) != len(frames):
+        raise ArrayError("--mic-frames names a frame twice. Give each microphone its own.")
     return Mounting(
-        microphones,
-        channels=channels,
-        reference_channels=references,
+        frames if arguments.array is None else load_array(arguments.array, scale=scale),
+        channels=arguments.channels,
+        reference_channels=arguments.reference_channels,
         frame_id=arguments.frame_id,
         target_frame=arguments.target_frame,
         floor_frame=arguments.floor_frame,
@@ -324,8 +315,8 @@ def _open_sound(arguments: argparse.Namespace, mounting: Mounting, warn: Warning
         sample_format=arguments.sample_format,
         sample_rate=arguments.sample_rate,
         channel_count=arguments.channel_count,
-        needed=max(mounting.array_at(0).channels) + 1,
-        wanted=stream_width(mounting.array_at(0)),
+        needed=max(mounting.nominal.channels) + 1,
+        wanted=stream_width(mounting.nominal),
     )
     duration = sound.samples / checked_rate(sound.sample_rate)
     return Recording(sound.path.name, _SoundAudio(sound, warn), mounting, duration, warn)

@@ -48,7 +48,7 @@ class Decoder:
         if not 0 <= channel_topics <= MAX_CHANNELS:
             raise AudioError(f"There are {channel_topics} channel topics. Use at most {MAX_CHANNELS}.")
         self._given = self._known = given or AudioFormat()
-        self._topics = [TopicDecoder(on_notice) for _ in range(channel_topics or 1)]
+        self.topics = [TopicDecoder(on_notice) for _ in range(channel_topics or 1)]
         self._joiner = Joiner(channel_topics, on_notice) if channel_topics else None
 
     def describe(self, info: Any) -> None:
@@ -68,21 +68,13 @@ class Decoder:
             info.coding_format,
         )
 
-    def lose(self, count: int, channel: int = 0) -> None:
-        """Note that the transport lost `count` messages before the next."""
-        self._topics[channel].lose(count)
-
-    def restart(self, channel: int = 0) -> None:
-        """Note that the next message is from another publisher than the last."""
-        self._topics[channel].restart()
-
     def push(self, type_name: str, message: Any, arrival_ns: int, channel: int = 0) -> list[Block]:
         """Return the audio that a message completes. `channel` is the index of its topic among mono ones.
 
         Raises:
             AudioError: The message cannot be used. The stream stays usable.
         """
-        topic, known = self._topics[channel], self._known
+        topic, known = self.topics[channel], self._known
         if self._joiner:
             usual = RESPEAKER if type_name == BARE_TYPE else AudioFormat()
             rate, name = known.sample_rate or usual.sample_rate, known.sample_format or usual.sample_format

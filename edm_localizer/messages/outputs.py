@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,16 +105,14 @@ class OutputMessages:
             detections.append(detection)
         return self._types(TRACKS_TYPE)(header=head, detections=detections)
 
-    def frames(self, result: Stamped, prefix: str) -> list[Any]:
-        """Return a `geometry_msgs/TransformStamped` for each position, named by `prefix` and the id."""
+    def frames(self, result: Stamped, prefixes: Sequence[str]) -> list[Any]:
+        """Return a `geometry_msgs/TransformStamped` for each position, named by a prefix and the id."""
         head, links = header(self._types, result.stamp, result.frame_id), []
-        for source in result.estimate.sources:
+        new_link = self._types("geometry_msgs/msg/TransformStamped")
+        for prefix, source in itertools.product(prefixes, result.estimate.sources):
             if source.position is not None:
-                link = self._types("geometry_msgs/msg/TransformStamped")(
-                    header=head, child_frame_id=f"{prefix}{source.id}"
-                )
-                _fill(link.transform.translation, source.position)
-                links.append(link)
+                links.append(new_link(header=head, child_frame_id=f"{prefix}{source.id}"))
+                _fill(links[-1].transform.translation, source.position)
         return links
 
     def goal(self, stamp: int, frame_id: str, pose: Transform) -> Any:

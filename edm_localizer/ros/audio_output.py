@@ -9,7 +9,7 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
-from std_msgs.msg import Float32MultiArray, Int16MultiArray, MultiArrayDimension
+from std_msgs.msg import Float32MultiArray, Header, Int16MultiArray, MultiArrayDimension
 
 from ..audio.pcm import to_int16
 from ..errors import InputError, suggestion
@@ -70,15 +70,15 @@ class AudioOutput:
             f"with sample_rate {sample_rate} and channel_count {channels}."
         )
 
-    def message(self, block: np.ndarray, stamp: Time) -> Any:
-        """Return the message for float32 (samples, channels) whose first was heard at `stamp`."""
+    def message(self, block: np.ndarray, stamp: int) -> Any:
+        """Return the message for float32 (samples, channels) whose first was heard at `stamp` nanoseconds."""
         message = self._type()
         if self._type is Float32MultiArray:
             message.data = array.array("f", block.tobytes())
         elif self._type is Int16MultiArray:
             message.data = array.array("h", to_int16(np.nan_to_num(block)).tobytes())
         else:
-            message.header.stamp, message.header.frame_id = stamp.to_msg(), self._frame_id
+            message.header = Header(stamp=Time(nanoseconds=stamp).to_msg(), frame_id=self._frame_id)
             message.audio.data = array.array("B", block.astype("<f4").tobytes())
             return message
         message.layout.dim = [

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
@@ -22,9 +21,9 @@ from ..fusion.rays import Ray, Report
 from ..messages.rays import RAYS_TOPIC, RAYS_TYPE, read_rays
 from ..stream.pipeline import TRANSFORM_PATIENCE
 from ..stream.transforms import TransformError, TransformPendingError, TransformTree, frame_name
-from .diagnostics import ERROR, WARN, Diagnostics
+from .base import RobotNode
+from .diagnostics import ERROR, WARN
 from .outputs import message_class
-from .receiver import Receiver
 
 #: Messages of one board that wait, in DDS and again for their transforms.
 QUEUE_DEPTH = 100
@@ -59,16 +58,9 @@ class Boards:
     """
 
     def __init__(
-        self,
-        node: Node,
-        receiver: Receiver,
-        diagnostics: Diagnostics,
-        transforms: TransformTree,
-        names: Sequence[str],
-        frame: str,
-        fusion: Fusion,
+        self, node: RobotNode, transforms: TransformTree, names: Sequence[str], frame: str, fusion: Fusion
     ) -> None:
-        self._node, self._receiver, self._diagnostics = node, receiver, diagnostics
+        self._node, self._receiver, self._diagnostics = node, node.receiver, node.diagnostics
         self._transforms, self._names, self._frame, self._fusion = transforms, names, frame, fusion
         self._boards: dict[str, _Board] = {}
         self._clocks = Clocks()
@@ -91,13 +83,12 @@ class Boards:
             was, board.present = board.present, bool(self._node.count_publishers(f"{name}/{RAYS_TOPIC}"))
             if board.present != was:
                 self._node.get_logger().info(f"{name} has {'joined' if board.present else 'left'}.")
-                self._diagnostics.resolve(f"absence of {name}")
             if was and not board.present:
                 self._clocks.forget(name)
                 self._fusion.forget(name)
-            if not board.present and self._names:
+            if self._names:
                 text = f"{name} is not running. Start its localizer_node, or correct the parameter boards."
-                self._diagnostics.report(f"absence of {name}", WARN, text)
+                self._diagnostics.report(f"absence of {name}", WARN, "" if board.present else text)
             elif not board.present:
                 self._receiver.unsubscribe(self._boards.pop(name).subscription)
         for name, text in self._clocks.faults.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import threading
 import traceback
 from collections.abc import Callable
@@ -10,22 +9,21 @@ from collections.abc import Callable
 from ..audio.blocks import Block
 from ..capture.card import RETRY, Request, listen
 from ..capture.helper import CardError
-from .diagnostics import ERROR, WARN, Diagnostics, format_facts
+from .base import RobotNode
+from .diagnostics import ERROR, WARN, format_facts
 
 
 class CardInput:
     """Calls `on_block` with a card's audio, and waits for a card that cannot be used. As `AudioInput`."""
 
-    def __init__(
-        self, request: Request, diagnostics: Diagnostics, on_block: Callable[[Block], object]
-    ) -> None:
-        self._request, self._diagnostics, self._on_block = request, diagnostics, on_block
+    def __init__(self, node: RobotNode, request: Request, on_block: Callable[[Block], object]) -> None:
+        self._request, self._diagnostics, self._on_block = request, node.diagnostics, on_block
         self._last: Block | None = None
         self._problem = self._doubt = ""
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="card", daemon=True)
         self._thread.start()
-        atexit.register(self.close)  # A thread that is in compiled code while Python ends aborts the process.
+        node.endings.callback(self.close)
 
     @property
     def flowing(self) -> bool:
@@ -39,14 +37,11 @@ class CardInput:
     def poll(self) -> None:
         """Keep showing why the card cannot be used, and a doubt about its format."""
         with self._lock:
-            if self._doubt:
-                self._diagnostics.report("card format", WARN, self._doubt)
-            if self._problem:
-                self._diagnostics.report("card", ERROR, self._problem)
+            self._diagnostics.report("card format", WARN, self._doubt)
+            self._diagnostics.report("card", ERROR, self._problem)
 
     def close(self) -> None:
         """End the thread and free the card."""
-        atexit.unregister(self.close)
         self._stop.set()
         self._thread.join()
 
@@ -72,9 +67,8 @@ class CardInput:
 
     def _hand_on(self, block: Block) -> None:
         if not self.flowing:
-            with self._lock:
-                self._problem = ""
-                self._diagnostics.resolve("card")
+            self._problem = ""
+            self.poll()
             text = f"{block.samples.shape[1]} channels at {block.sample_rate} Hz from {self._request.device}"
             self._diagnostics.note("recording", f"Recording {text}.")
         self._last = block

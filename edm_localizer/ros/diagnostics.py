@@ -19,8 +19,6 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 LINGER = 2.5
 #: Seconds between log lines about one problem.
 LOG_PERIOD = 10.0
-#: Totals since the node started, shown in every status.
-COUNTERS = ("messages", "skipped messages", "gaps", "restarts", "dropped seconds", "estimates")
 
 
 def status_name(node: str, task: str = "localization") -> str:
@@ -44,13 +42,14 @@ class _Problem(NamedTuple):
 class Diagnostics:
     """Collects problems and totals from any thread. Times are steady, so a paused `/clock` hides nothing."""
 
-    def __init__(self, node: Node, counters: Sequence[str] = COUNTERS, task: str = "localization") -> None:
+    def __init__(self, node: Node, task: str, counters: Sequence[str]) -> None:
         self._node, self._task = node, task
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._lock = threading.Lock()
         self._problems: dict[str, _Problem] = {}
         self._logged: dict[str, float] = {}
         self._notes: tuple[str, ...] = ()
+        self._outcome = ""
         self._totals: dict[str, float] = dict.fromkeys(counters, 0)
 
     def count(self, name: str, amount: float = 1) -> None:
@@ -59,7 +58,11 @@ class Diagnostics:
             self._totals[name] += amount
 
     def report(self, subject: str, level: bytes, text: str) -> None:
-        """Show a problem, in place of the last one on this subject. `text` gives the cause and the fix."""
+        """Show a problem, in place of the last on this subject. `text` is its cause and fix; "" ends it."""
+        if not text:
+            with self._lock:
+                self._problems.pop(subject, None)
+            return
         due = self._due(subject)
         if due and level == ERROR:  # rclpy ties a severity to each line that logs.
             self._node.get_logger().error(text)
@@ -73,6 +76,11 @@ class Diagnostics:
         if due := self._due(subject):
             self._node.get_logger().info(text)
         return due
+
+    def log_outcome(self, outcome: str) -> None:
+        """Log what the node achieves when that changes, so that a quiet room is logged only once."""
+        if outcome != self._outcome and self.note("outcome", outcome):
+            self._outcome = outcome
 
     def assume(self, notes: tuple[str, ...]) -> None:
         """Show `notes`, which are no problems, in place of the last ones. Each is logged when it appears."""
@@ -88,11 +96,6 @@ class Diagnostics:
             if due:
                 self._logged[subject] = now
         return due
-
-    def resolve(self, subject: str) -> None:
-        """Stop showing a problem whose cause is known to be gone."""
-        with self._lock:
-            self._problems.pop(subject, None)
 
     def publish(self, summary: str, hardware_id: str, facts: dict[str, str]) -> None:
         """Publish the current problems, worst first, or `summary` when there are none."""

@@ -16,22 +16,22 @@ def endings() -> list[signal.Signals]:
 
 
 def localizer_node() -> int:
-    return _run("node")
+    return _run("node", "LocalizerNode")
 
 
 def fusion_node() -> int:
-    return _run("fusion_node")
+    return _run("fusion_node", "FusionNode")
 
 
 def play_audio() -> int:
-    return _run("player")
+    return _run("player", "Player")
 
 
 def capture_audio() -> int:
-    return _run("capture_node")
+    return _run("capture_node", "CaptureNode")
 
 
-def _run(module: str) -> int:
+def _run(module: str, node: str) -> int:
     # Until `main` takes the signals over there is nothing to release, and imports mishandle exceptions.
     for ending in endings():
         signal.signal(ending, lambda number, frame: os._exit(0))
@@ -42,4 +42,4 @@ def _run(module: str) -> int:
             file=sys.stderr,
         )
         return 2
-    return importlib.import_module(f"{__package__}.{module}").main()
+    return getattr(importlib.import_module(f"{__package__}.{module}"), node).main()

@@ -9,13 +9,12 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ..errors import AudioError
 from ..messages.layouts import STAMPED_TYPE
+from .base import RobotNode
 from .outputs import message_class
-from .receiver import Receiver
 
 #: Messages that DDS holds while the receiver is busy. The worker bounds the lag, so this can be generous.
 QUEUE_DEPTH = 200
@@ -42,8 +41,7 @@ class Follower:
 
     def __init__(
         self,
-        node: Node,
-        receiver: Receiver,
+        node: RobotNode,
         topic: str,
         types: Collection[str],
         callback: Callable[[str, Any], None],
@@ -51,10 +49,10 @@ class Follower:
         fix: str,
         latched: bool = False,
     ) -> None:
-        self._node, self._receiver, self._topic, self._types = node, receiver, topic, types
+        self._node, self._topic, self._types = node, topic, types
         self._callback, self._fix, self._latched = callback, fix, latched
         self._subscription: Any = None
-        self._match: tuple[str, bool, bool] | None = None
+        self._qos: QoSProfile | None = None
         self.name: str = node.resolve_topic_name(topic)
         self.type_name, self.since = "", -math.inf  # those of the subscription, on the steady clock
         #: What tells the publishers at the last `poll` from any others.
@@ -74,30 +72,22 @@ class Follower:
             )
         type_name = self.type_name if self.type_name in usable else usable[0]
         offers = [publisher.qos_profile for publisher in publishers if publisher.topic_type == type_name]
-        match = (
-            type_name,
-            all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers),
-            self._latched and all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers),
+        reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+        kept = self._latched and all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        qos = QoSProfile(
+            depth=QUEUE_DEPTH,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if kept else DurabilityPolicy.VOLATILE,
         )
-        if match != self._match:
-            self._subscribe(*match)
-            self._match = match
+        if (type_name, qos) != (self.type_name, self._qos):
+            kind, take = installed_class(self.name, type_name), partial(self._callback, type_name)
+            self.close()
+            raw = type_name == STAMPED_TYPE
+            self._subscription = self._node.receiver.subscribe(kind, self._topic, take, qos, raw=raw)
+            self.type_name, self._qos, self.since = type_name, qos, time.monotonic()
 
     def close(self) -> None:
         """End the subscription. The next `poll` may make another."""
         if self._subscription is not None:
-            self._receiver.unsubscribe(self._subscription)
-            self._subscription = self._match = None
-
-    def _subscribe(self, type_name: str, reliable: bool, latched: bool) -> None:
-        kind = installed_class(self.name, type_name)
-        self.close()
-        qos = QoSProfile(
-            depth=QUEUE_DEPTH,
-            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
-        )
-        self._subscription = self._receiver.subscribe(
-            kind, self._topic, partial(self._callback, type_name), qos, raw=type_name == STAMPED_TYPE
-        )
-        self.type_name, self.since = type_name, time.monotonic()
+            self._node.receiver.unsubscribe(self._subscription)
+            self._subscription = self._qos = None

@@ -9,8 +9,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from rclpy.node import Node
-
 from ..array import MAX_CHANNELS
 from ..audio.blocks import NANOSECONDS, Block
 from ..errors import AudioError
@@ -18,10 +16,10 @@ from ..messages.decoder import Decoder, channel_topics
 from ..messages.layouts import BARE_TYPE, INFO_TYPE, LAYOUTS, AudioFormat, type_list
 from ..messages.topic import is_compressed
 from ..messages.voices import installed, is_voice
-from .diagnostics import ERROR, WARN, Diagnostics, format_facts
+from .base import RobotNode
+from .diagnostics import ERROR, WARN, format_facts
 from .following import QUEUE_DEPTH, Follower
 from .outputs import message_class
-from .receiver import Receiver
 
 #: Seconds without a message, beyond the length of the last one, after which the stream has stopped.
 SILENCE = 2.0
@@ -43,25 +41,23 @@ class AudioInput:
 
     def __init__(
         self,
-        node: Node,
-        receiver: Receiver,
+        node: RobotNode,
         given: AudioFormat,
         mono_topics: Sequence[str],
-        diagnostics: Diagnostics,
         on_block: Callable[[Block], float],
     ) -> None:
-        self._node, self._receiver, self._given = node, receiver, given
+        self._node, self._receiver, self._diagnostics = node, node.receiver, node.diagnostics
         self._clock: Any = node.get_clock()  # A ROSClock.
-        self._diagnostics, self._on_block = diagnostics, on_block
+        self._given, self._on_block = given, on_block
         self._name: str = node.resolve_topic_name("audio")
         self._chosen = bool(mono_topics)
         fix = f"Remap audio_info to a topic of type {INFO_TYPE}."
-        self._info = Follower(node, receiver, "audio_info", [INFO_TYPE], self._on_info, fix=fix, latched=True)
+        self._info = Follower(node, "audio_info", [INFO_TYPE], self._on_info, fix=fix, latched=True)
         self._description: Any = None
         self._describing = threading.Lock()  # An AudioInfo may come while the stream is being replaced.
         self._followers: list[Follower] = []
         self._follow(list(mono_topics))
-        self._readable = True
+        self._unreadable = ""
         self._unplayable = "" if installed(message_class, "AudioData") else UNPLAYABLE
         self._last: Block | None = None
         self._flowing_until = self._overdue = 0.0
@@ -89,24 +85,22 @@ class AudioInput:
             self._info.poll()
         except AudioError as error:
             self._diagnostics.report("audio_info", WARN, str(error))
-        self._readable = True
+        self._unreadable = ""
         for follower in self._followers:
             before = follower.publishers
             try:
                 follower.poll()
             except AudioError as error:
-                self._diagnostics.report("audio type", ERROR, str(error))
-                self._readable = False
+                self._unreadable = str(error)
             if follower.publishers and not before:  # A driver that has just come needs time to start.
                 self._overdue = max(self._overdue, time.monotonic() + SILENCE)
             if before - follower.publishers and not self._info.publishers:
                 self._outlive_driver()
-        if self._readable:
-            self._diagnostics.resolve("audio type")
+        self._diagnostics.report("audio type", ERROR, self._unreadable)
 
     def absence(self) -> str:
         """Why no audio comes, with the fix, or "" if none is overdue."""
-        if time.monotonic() < self._overdue or not self._readable:
+        if time.monotonic() < self._overdue or self._unreadable:
             return ""
         if self.published:
             return f"No audio arrives from the publisher of {self._topics()}. Check that it records."
@@ -153,9 +147,9 @@ class AudioInput:
             stream.describe(self._description)
             self._stream = stream
         fix = f"{'Set channel_topics to topics' if mono_topics else 'Remap audio to a topic'} of type "
-        follow = partial(Follower, self._node, self._receiver, fix=f"{fix}{type_list()}.")
+        fix += f"{type_list()}."
         self._followers = [
-            follow(topic, LAYOUTS, partial(self._on_audio, channel))
+            Follower(self._node, topic, LAYOUTS, partial(self._on_audio, channel), fix=fix)
             for channel, topic in enumerate(mono_topics or ["audio"])
         ]
         self._sequences = [0] * len(self._followers)
@@ -189,9 +183,9 @@ class AudioInput:
         self._sequences[channel] = number
         alone = len(self._followers[channel].publishers) < 2  # The numbers of several cannot be told apart.
         if alone and last and number > last + 1:
-            self._stream.lose(number - last - 1, channel)
+            self._stream.topics[channel].lose(number - last - 1)
         elif 0 < number <= last and (alone or number == 1):
-            self._stream.restart(channel)
+            self._stream.topics[channel].restart()
 
     def _on_audio(self, channel: int, type_name: str, message: Any) -> None:
         self._diagnostics.count("messages")

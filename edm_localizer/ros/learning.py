@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import atexit
+import functools
 import queue
 import threading
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 
-from rclpy.node import Node
-
-from ..array import MicArray, overridden
+from ..array import MicArray
 from ..audio.blocks import Block
 from ..calibration.learn import Learner, Lesson
 from ..errors import AudioError, InputError
@@ -19,8 +18,9 @@ from ..settings import Settings
 from ..stream.mounting import Mounting
 from ..stream.timeline import Timeline
 from ..stream.transforms import TransformError
+from .base import RobotNode
 from .learn_file import LearnFiles
-from .parameters import Configuration, LearnOptions
+from .parameters import learn_file
 from .services import Answer, Triggers
 
 #: Seconds without audio after which listening ends.
@@ -29,53 +29,30 @@ _BUSY = "The node is learning already. Call again when that call has been answer
 _STOPPED = "The node is shutting down, so nothing was learned. Call again when it is back."
 
 
-class _Recording:
-    """The next `seconds` of the stream, on their way from the receiver's thread to the learner's."""
-
-    def __init__(self, seconds: float) -> None:
-        self.blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()  # None ends them.
-        self._left = seconds
-
-    def put(self, block: Block) -> None:
-        if self._left > 0:
-            self.blocks.put(block)
-            self._left = round(self._left - block.duration, 9)
-            if self._left <= 0:
-                self.blocks.put(None)
-
-
 class Learning:
-    """Learns from the live stream on a thread of its own, while the node goes on localizing.
+    """Learns from the live stream on a thread of its own, while the node goes on localizing."""
 
-    Attributes:
-        options: May be replaced at any time; the next call uses the new ones.
-    """
-
-    def __init__(
-        self, node: Node, mounting: Mounting, configuration: Configuration, settings: Callable[[], Settings]
-    ) -> None:
-        self.options = configuration.learning
-        self._log, self._mounting, self._settings = node.get_logger(), mounting, settings
-        self._frame_id = configuration.frames["frame_id"]
+    def __init__(self, node: RobotNode, mounting: Mounting, settings: Callable[[], Settings]) -> None:
+        self._node, self._log, self._mounting, self._settings = node, node.get_logger(), mounting, settings
         self._lock = threading.RLock()
-        self._unread, self._files = self.options.file, LearnFiles(mounting.own_sounds)
-        self._recording: _Recording | None = None
+        self._unread, self._files = self._file(), LearnFiles(mounting.own_sounds)
+        self._blocks: queue.SimpleQueue[Block | None] | None = None  # while it listens; None ends them
         self._thread: threading.Thread | None = None
-        self._closing = False
+        self._busy = self._closing = False
         self.restore()
         self._triggers = Triggers(node, {"~/learn": self._on_learn, "~/forget": self._on_forget})
-        atexit.register(self.close)  # A thread that is in compiled code while Python ends aborts the process.
+        node.endings.callback(self.close)
 
     @property
     def state(self) -> str:
         """A few words for the diagnostics."""
         sounds = self._mounting.own_sounds
-        return "learning" if self._recording else describe(sounds) if sounds else "none"
+        return "learning" if self._busy else describe(sounds) if sounds else "none"
 
     def hear(self, block: Block) -> None:
         """Take the next block of the stream."""
-        if recording := self._recording:
-            recording.put(block)
+        if blocks := self._blocks:
+            blocks.put(block)
 
     def restore(self) -> None:
         """Take up the sounds that an earlier run has saved, once, when the microphones have been placed."""
@@ -94,39 +71,39 @@ class Learning:
 
     def close(self) -> None:
         """Answer a call that is under way, and end the threads. A lesson that was heard in full is saved."""
-        atexit.unregister(self.close)
         with self._lock:
             self._closing = True
-            if self._recording:
-                self._recording.blocks.put(None)
+            if blocks := self._blocks:
+                blocks.put(None)
         if self._thread:
             self._thread.join()
         self._triggers.close()
 
+    def _file(self) -> Path | None:
+        return learn_file(self._node.get_parameter("learn_file").value)
+
     def _on_learn(self, answer: Answer) -> None:
         with self._lock:
-            if self._closing or self._recording:
+            if self._closing or self._busy:
                 answer(False, _STOPPED if self._closing else _BUSY)
                 return
-            options = self.options
-            self._recording = _Recording(options.seconds)
-            self._thread = threading.Thread(
-                target=self._run, args=(self._recording, options, answer), name="learner", daemon=True
-            )
+            self._busy, self._blocks = True, queue.SimpleQueue()
+            work = functools.partial(self._run, self._blocks, answer)
+            self._thread = threading.Thread(target=work, name="learner", daemon=True)
             self._thread.start()
 
     def _on_forget(self, answer: Answer) -> None:
         with self._lock:
-            if self._recording:
+            if self._busy:
                 answer(False, _BUSY)
                 return
             self._mounting.own_sounds = self._unread = None
             self._files.forget()
         answer(True, "The robot's own sounds are forgotten. A file that holds them is unchanged.")
 
-    def _run(self, recording: _Recording, options: LearnOptions, answer: Answer) -> None:
+    def _run(self, blocks: queue.SimpleQueue, answer: Answer) -> None:
         try:
-            success, sentences = self._learn(recording, options)
+            success, sentences = self._learn(blocks)
         except InputError as error:
             success, sentences = False, [str(error)]
         except Exception:  # The caller would wait for ever.
@@ -134,30 +111,30 @@ class Learning:
         text = " ".join(sentences)
         if not self._closing:  # In another program, Ctrl-C has closed the log's context by now.
             self._log.info(text)
-        self._recording = None
+        self._blocks, self._busy = None, False
         answer(success, text)
 
-    def _learn(self, recording: _Recording, options: LearnOptions) -> tuple[bool, list[str]]:
+    def _learn(self, blocks: queue.SimpleQueue) -> tuple[bool, list[str]]:
         self.restore()
-        array = overridden(self._mounting.array_at(None), frame_id=self._frame_id)
-        array, taken = self._files.to_extend(options.file, array) if options.file else (array, None)
-        lesson, cut = self._listen(recording, array, options.seconds)
+        array, file = self._mounting.array_at(None), self._file()
+        array, taken = self._files.to_extend(file, array) if file else (array, None)
+        lesson, cut = self._listen(blocks, array, self._node.get_parameter("learn_seconds").value)
         sentences = [*lesson.report, *(f"Warning: {text}" for text in (*cut, *lesson.warnings))]
         if not lesson.learned:
             return False, sentences
         self._mounting.own_sounds = lesson.array.own_sounds
-        if options.file is None:
+        if file is None:
             return True, [*sentences, "It lasts until the node ends: set learn_file to keep the next."]
         try:
-            return True, [*sentences, *self._files.save(options.file, lesson.array, taken)]
+            return True, [*sentences, *self._files.save(file, lesson.array, taken)]
         except InputError as error:
             return False, [*sentences, f"It is in use, but not saved. {error}"]
 
-    def _listen(self, recording: _Recording, array: MicArray, seconds: float) -> tuple[Lesson, list[str]]:
+    def _listen(self, blocks: queue.SimpleQueue, array: MicArray, seconds: float) -> tuple[Lesson, list[str]]:
         """Return the lesson, and why it is from less than `seconds` if it is."""
         timeline, learner, heard, cut = Timeline(), None, 0.0, ""
         try:
-            while (block := recording.blocks.get(timeout=PATIENCE)) is not None:
+            while round(heard, 9) < seconds and (block := blocks.get(timeout=PATIENCE)):
                 if (broken := timeline.advance(block)) == "format":
                     cut = "changed its format"
                     break
@@ -168,6 +145,7 @@ class Learning:
                 heard += block.duration
         except queue.Empty:
             cut = "stopped"
+        self._blocks = None
         if self._closing and heard < seconds - 1e-3:
             raise AudioError(_STOPPED)
         if learner is None:

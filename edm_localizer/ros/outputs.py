@@ -5,15 +5,16 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import PointField
 
 from ..array import MicArray
 from ..errors import SettingsError
+from ..fusion.fusion import Fusion
 from ..fusion.rays import rays_of
 from ..messages.markers import Rays
 from ..messages.outputs import GOAL_TYPE, TOPICS, TRACKS_TYPE, OutputMessages, header
@@ -22,6 +23,11 @@ from ..settings import Box
 from ..stream.mounting import Mounting
 from ..stream.pipeline import Stamped
 from ..stream.transforms import Transform
+
+try:
+    from sensor_msgs_py.point_cloud2 import create_cloud
+except ImportError:
+    create_cloud = None
 
 QUEUE_DEPTH = 10
 #: Three seconds of a voice.
@@ -71,64 +77,55 @@ class Outputs:
 
     def __init__(self, node: Node, frame_prefix: str, voice_frames: str = "", *, board: bool = True) -> None:
         self._node, self._prefixes = node, [prefix for prefix in (frame_prefix, voice_frames) if prefix]
-        self._tf = optional_publisher(node, TF_TYPE, "/tf", TF_DEPTH) if self._prefixes else None
-        if frame_prefix and self._tf is None:
-            raise SettingsError(
-                "source_frame_prefix needs the ROS package tf2_msgs. Install it, or leave that unset."
-            )
         self._messages = OutputMessages(message_class)
-        self._publishers = {
-            topic: node.create_publisher(message_class(type_name), f"~/{topic}", QUEUE_DEPTH)
-            for topic, type_name in TOPICS.items()
-        }
-        self._tracks = optional_publisher(node, TRACKS_TYPE, "~/tracks", QUEUE_DEPTH)
-        self._candidates = self._rays = None
         self._array: MicArray | None = None
         #: For diagnostics, the centre and radius in metres of the microphones or boards that were last shown.
         self.extent: dict[str, str] = {}
-        if not board:
-            return
-        # Not latched: a Nav2 that starts later must not drive to an old call.
-        self._goal = node.create_publisher(message_class(GOAL_TYPE), "~/goal", QUEUE_DEPTH)
-        self._rays = node.create_publisher(message_class(RAYS_TYPE), f"~/{RAYS_TOPIC}", QUEUE_DEPTH)
-        try:
-            from sensor_msgs_py.point_cloud2 import create_cloud
-        except ImportError:
+        # Not even the goal is latched: a Nav2 that starts later must not drive to an old call.
+        topics = TOPICS | ({"goal": GOAL_TYPE, RAYS_TOPIC: RAYS_TYPE} if board else {})
+        if board and create_cloud:
+            topics["candidates"] = "sensor_msgs/msg/PointCloud2"
+        elif board:
             node.get_logger().info("~/candidates is off, because sensor_msgs_py is not installed.")
-        else:
-            self._create_cloud = create_cloud
-            self._candidates = node.create_publisher(PointCloud2, "~/candidates", QUEUE_DEPTH)
+        self._publishers = {
+            topic: node.create_publisher(message_class(type_name), f"~/{topic}", QUEUE_DEPTH)
+            for topic, type_name in topics.items()
+        }
+        self._publishers["tracks"] = optional_publisher(node, TRACKS_TYPE, "~/tracks", QUEUE_DEPTH)
+        if self._prefixes:
+            self._publishers["tf"] = optional_publisher(node, TF_TYPE, "/tf", TF_DEPTH)
+        if frame_prefix and not self._publishers["tf"]:
+            raise SettingsError(
+                "source_frame_prefix needs the ROS package tf2_msgs. Install it, or leave that unset."
+            )
+
+    def wanted(self, topic: str) -> bool:
+        """Whether the node has this topic, and anyone listens to it."""
+        publisher = self._publishers.get(topic)
+        with unless_closing(self._node):
+            return bool(publisher and publisher.get_subscription_count())
+        return False
 
     def publish(self, result: Stamped) -> None:
         """Publish one estimate, stamped with the time of its sound."""
-        for topic, message in self._messages.of(result, self._listeners):
-            self._publishers[topic].publish(message)
-        if self._tracks is not None and self._tracks.get_subscription_count():
-            self._tracks.publish(self._messages.tracks(result))
-        if self._tf is not None and self._tf.get_subscription_count():
-            links = [link for prefix in self._prefixes for link in self._messages.frames(result, prefix)]
-            if links:
-                self._tf.publish(message_class(TF_TYPE)(transforms=links))
-        if self._rays is not None and self._array is not None and self._rays.get_subscription_count():
-            head = header(message_class, result.stamp, result.frame_id)
-            self._rays.publish(
-                rays_message(message_class, head, rays_of(result.estimate, self._array, result.pose))
-            )
-        if self._candidates is not None and self._candidates.get_subscription_count():
+        for topic, message in self._messages.of(result, self.wanted):
+            self._send(topic, message)
+        if self.wanted("tracks"):
+            self._send("tracks", self._messages.tracks(result))
+        if self.wanted("tf") and (links := self._messages.frames(result, self._prefixes)):
+            self._send("tf", message_class(TF_TYPE)(transforms=links))
+        head = functools.partial(header, message_class, result.stamp, result.frame_id)
+        if self._array and self.wanted(RAYS_TOPIC):
+            rays = rays_of(result.estimate, self._array, result.pose)
+            self._send(RAYS_TOPIC, rays_message(message_class, head(), rays))
+        if self.wanted("candidates"):
             rows = np.ascontiguousarray(result.estimate.hypotheses, dtype=np.float32)
             points = rows.view([(field.name, np.float32) for field in CLOUD_FIELDS]).reshape(-1)
-            head = header(message_class, result.stamp, result.frame_id)
-            self._candidates.publish(self._create_cloud(head, CLOUD_FIELDS, points))
-
-    def goal_wanted(self) -> bool:
-        """Whether anyone listens to `~/goal`."""
-        with unless_closing(self._node):
-            return bool(self._goal.get_subscription_count())
-        return False
+            self._send("candidates", create_cloud(head(), CLOUD_FIELDS, points))
 
     def publish_goal(self, stamp: int, frame_id: str, pose: Transform) -> None:
         """Publish where to stand, stamped with the time of the sound."""
-        self._goal.publish(self._messages.goal(stamp, frame_id, pose))
+        self._send("goal", self._messages.goal(stamp, frame_id, pose))
 
     def show_microphones(self, mounting: Mounting, excluded: tuple[Box, ...] | None) -> None:
         """Draw the array. Called now and then, so that an RViz that starts late or resets gets it too.
@@ -137,19 +134,16 @@ class Outputs:
         """
         self._array = array = mounting.array_at(None)
         self._measure(array.positions)
-        self._show(lambda: self._messages.microphones(array, mounting, excluded))
+        if self.wanted("markers"):
+            self._send("markers", self._messages.microphones(array, mounting, excluded))
 
-    def show_boards(
-        self,
-        origins: Mapping[str, np.ndarray],
-        frame_id: str,
-        excluded: tuple[Box, ...] | None,
-        rays: Rays | None = None,
-    ) -> None:
+    def show_boards(self, fusion: Fusion, frame_id: str, rays: Rays) -> None:
         """Draw the boards that are fused, by name, with the `rays` that they have just given."""
+        origins, excluded = fusion.origins, fusion.settings.exclude or ()
         if len(origins) > 1:
             self._measure(np.array(list(origins.values())))
-        self._show(lambda: self._messages.markers.boards(origins, frame_id, excluded or (), rays or {}))
+        if self.wanted("markers"):
+            self._send("markers", self._messages.markers.boards(origins, frame_id, excluded, rays))
 
     def _measure(self, points: np.ndarray) -> None:
         centre = points.mean(axis=0)
@@ -158,9 +152,6 @@ class Outputs:
             "radius": f"{np.linalg.norm(points - centre, axis=1).max():.2f}",
         }
 
-    def _show(self, draw: Callable[[], Any]) -> None:
-        if self._listeners("markers"):
-            self._publishers["markers"].publish(draw())
-
-    def _listeners(self, topic: str) -> int:
-        return self._publishers[topic].get_subscription_count()
+    def _send(self, topic: str, message: Any) -> None:
+        with unless_closing(self._node):
+            self._publishers[topic].publish(message)

@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from rclpy.duration import Duration
 from rclpy.node import Node
 
+from ..audio.blocks import NANOSECONDS
 from ..errors import InputError
 from ..files.soundfiles import SoundFile
 from ..settings import Spec
@@ -42,21 +42,29 @@ class Player(Node):
         self._sound = SoundFile(file)
         self._output = audio_output.AudioOutput(self, self._values["message_type"], self._values["frame_id"])
 
+    @classmethod
+    def main(cls) -> int:
+        """Play the file. Return 0 at its end or after Ctrl-C, and 2 for bad input."""
+        files = list(itertools.takewhile(lambda word: word != "--ros-args", sys.argv[1:]))
+        if len(files) > 1 or any(file.startswith("-") for file in files):
+            asked = files[0] in ("-h", "--help")
+            lines = [f"  {name:22}{text} Default: {usual!r}." for name, (usual, text) in PARAMETERS.items()]
+            usage = "usage: play_audio FILE [--ros-args -p NAME:=VALUE ...]"
+            print(usage, *lines, sep="\n", file=sys.stdout if asked else sys.stderr)
+            return 0 if asked else 2
+        return running.run(lambda: cls(*files), cls.play, "play_audio")
+
     def play(self, spin: running.Spin) -> None:
         """Return at the end of the file, or never when looping."""
-        sound = self._sound
-        self.get_logger().info(
-            f"{str(sound.path)!r} {self._output.announce(sound.sample_rate, sound.channels)}"
-        )
+        sound, output = self._sound, self._output
+        self.get_logger().info(f"{str(sound.path)!r} {output.announce(sound.sample_rate, sound.channels)}")
         self._wait_for_subscribers(spin)
-        began, stamp, played = time.monotonic(), self.get_clock().now(), 0
+        began, start, played = time.monotonic(), self.get_clock().now().nanoseconds, 0
         for block in self._blocks():
-            message = self._output.message(
-                block, stamp + Duration(nanoseconds=played * 10**9 // sound.sample_rate)
-            )
+            message = output.message(block, start + played * NANOSECONDS // sound.sample_rate)
             played += len(block)
             _spin_until(spin, began + played / sound.sample_rate)
-            self._output.publisher.publish(message)
+            output.publisher.publish(message)
         _spin_until(spin, time.monotonic() + _SETTLE_SECONDS)
 
     def _wait_for_subscribers(self, spin: running.Spin) -> None:
@@ -87,17 +95,5 @@ def _spin_until(spin: running.Spin, deadline: float) -> None:
         spin(left)
 
 
-def main() -> int:
-    """Play the file. Return 0 at its end or after Ctrl-C, and 2 for bad input."""
-    files = list(itertools.takewhile(lambda word: word != "--ros-args", sys.argv[1:]))
-    if len(files) > 1 or any(file.startswith("-") for file in files):
-        asked = files[0] in ("-h", "--help")
-        lines = [f"  {name:22}{text} Default: {default!r}." for name, (default, text) in PARAMETERS.items()]
-        usage = "usage: play_audio FILE [--ros-args -p NAME:=VALUE ...]"
-        print(usage, *lines, sep="\n", file=sys.stdout if asked else sys.stderr)
-        return 0 if asked else 2
-    return running.run(lambda: Player(*files), None, Player.play, "play_audio")
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(Player.main())

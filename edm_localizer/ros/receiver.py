@@ -8,7 +8,6 @@ subscriptions to the node's executor, which costs more and gives no message's ti
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import importlib
 import threading
@@ -57,7 +56,6 @@ class Receiver:
         self._changing = threading.Lock()
         self._thread: threading.Thread | None = None
         self._running = self._closed = False
-        atexit.register(self.close)  # A thread that wakes inside rclpy while Python ends aborts the process.
 
     def subscribe(
         self,
@@ -97,7 +95,6 @@ class Receiver:
 
     def close(self) -> None:
         """End the thread. The subscriptions go with the node."""
-        atexit.unregister(self.close)
         with self._paused():
             self._closed = True
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -20,10 +22,31 @@ from ..audio.pipes import StoppedError
 from ..errors import InputError
 from . import parameter_files
 from .entry import endings
-from .threads import use_one_blas_thread
 
 #: Runs what is due within so many seconds, or with None waits for it. A signal raises `StoppedError`.
 Spin = Callable[[float | None], None]
+_SETTERS = [
+    f"{prefix}openblas_set_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")
+]
+
+
+def use_one_blas_thread() -> None:
+    """On matrices this small, more threads only burn a robot's cores. `OPENBLAS_NUM_THREADS` overrules.
+
+    The variable is read when a library loads, and importing this package has already loaded NumPy's.
+    Loaded copies are therefore told directly. threadpoolctl would do that, but has no rosdep key.
+    """
+    if "OPENBLAS_NUM_THREADS" in os.environ:
+        return
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with contextlib.suppress(OSError):  # Not Linux.
+        mapped = {line.split(maxsplit=5)[-1] for line in Path("/proc/self/maps").read_bytes().splitlines()}
+        for path in mapped:
+            if b"/libopenblas" in path or b"/libscipy_openblas" in path:
+                library = ctypes.CDLL(os.fsdecode(path))
+                for name in _SETTERS:
+                    if hasattr(library, name):
+                        getattr(library, name)(1)
 
 
 def _wake_on_signal(executor: SingleThreadedExecutor) -> None:
@@ -46,10 +69,7 @@ def _serve(node: Node, spin: Spin) -> None:
 
 
 def run(
-    make: Callable[[], Node],
-    args: list[str] | None,
-    work: Callable[[Any, Spin], None] = _serve,
-    name: str = "edm_localizer",
+    make: Callable[[], Node], work: Callable[[Any, Spin], None] = _serve, name: str = "edm_localizer"
 ) -> int:
     """Make a node and do its `work`. Return 0 after that or a signal, and 2 if the input cannot be used."""
     # A flag instead of rclpy's handler, which closes the context under a thread that may be publishing.
@@ -66,7 +86,7 @@ def run(
     try:
         with contextlib.suppress(StoppedError), contextlib.ExitStack() as stack:
             try:
-                rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+                rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
             except RuntimeError as error:
                 raise InputError(parameter_files.explained(str(error))) from None
             stack.callback(rclpy.try_shutdown)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import atexit
 import dataclasses
 import threading
 import time
 import traceback
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 from ..audio.blocks import NANOSECONDS, Block
 from ..errors import InputError
@@ -17,8 +17,8 @@ from ..stream.mounting import Mounting
 from ..stream.pipeline import TRANSFORM_PATIENCE, Pipeline, Stamped
 from ..stream.timeline import Break
 from ..stream.transforms import TransformError, TransformPendingError
-from ..stream.voicing import Listener
-from .diagnostics import ERROR, WARN, Diagnostics
+from .base import RobotNode
+from .diagnostics import ERROR, WARN
 
 #: Seconds that audio may wait for its turn.
 MAX_LAG = 0.5
@@ -41,29 +41,21 @@ class Worker:
     """Feeds a `Pipeline` from a queue, and hands what comes out to `on_estimate`, on its own thread.
 
     Waking a thread costs more than taking in a short block, so it sleeps until the queue completes an update,
-    or a piece of the voices that `listener` gets. Those end when audio stays away.
+    or a piece of the voices. Those end when audio stays away. `hooks` go to the pipeline.
     """
 
     def __init__(
         self,
+        node: RobotNode,
         mounting: Mounting,
         settings: Settings,
-        diagnostics: Diagnostics,
         on_estimate: Callable[[Stamped], None],
-        listener: Listener | None = None,
-        on_utterance: Callable[[Stamped], None] = lambda result: None,
-        endpointing: Callable[[], bool] = lambda: False,
+        **hooks: Any,
     ) -> None:
         self.pipeline = Pipeline(
-            mounting,
-            settings,
-            on_break=self._on_break,
-            on_unplaced=self._on_unplaced,
-            on_utterance=on_utterance,
-            endpointing=endpointing,
-            listener=listener,
+            mounting, settings, on_break=self._on_break, on_unplaced=self._on_unplaced, **hooks
         )
-        self._diagnostics, self._on_estimate = diagnostics, on_estimate
+        self._diagnostics, self._on_estimate = node.diagnostics, on_estimate
         self._queue: deque[tuple[float, Block]] = deque()
         self._changed = threading.Condition()
         self._last_put = self._last_duration = 0.0
@@ -75,7 +67,7 @@ class Worker:
         self._dropped = self._gap_explained = self._stopping = False
         self._thread = threading.Thread(target=self._run, name="localizer", daemon=True)
         self._thread.start()
-        atexit.register(self.stop)  # A thread that is in compiled code while Python ends aborts the process.
+        node.endings.callback(self.stop)
 
     def put(self, block: Block) -> float:
         """Queue a block. Return the seconds of audio that must follow before there is more to publish."""
@@ -93,7 +85,6 @@ class Worker:
 
     def stop(self) -> None:
         """Finish the block in hand and end the thread."""
-        atexit.unregister(self.stop)
         with self._changed:
             self._stopping = True
             self._changed.notify()
@@ -133,20 +124,8 @@ class Worker:
 
     def _run(self) -> None:
         while not self._stopping:
-            block = self._take()
             try:
-                if block is None:
-                    quiet = time.monotonic() - self._last_put
-                    results = self.pipeline.flush(final=quiet > TRANSFORM_PATIENCE)
-                    if quiet > STALLED + self._last_duration:
-                        self.pipeline.end_voices()
-                else:
-                    results = self.pipeline.push(block)
-                for result in results:
-                    self._on_estimate(result)
-                    self._diagnostics.count("estimates")
-                if block is not None:
-                    self._show_faults(block.duration)
+                self._work_on(self._take())
             except TransformError as error:
                 self._diagnostics.count("skipped messages")
                 self._on_unplaced(error)
@@ -158,15 +137,23 @@ class Worker:
                 self._diagnostics.count("skipped messages")
                 self._diagnostics.report("internal", ERROR, text)
 
+    def _work_on(self, block: Block | None) -> None:
+        pipeline, quiet = self.pipeline, time.monotonic() - self._last_put
+        for result in pipeline.push(block) if block else pipeline.flush(final=quiet > TRANSFORM_PATIENCE):
+            self._on_estimate(result)
+            self._diagnostics.count("estimates")
+        if block:
+            self._show_faults(block.duration)
+        elif quiet > STALLED + self._last_duration:
+            pipeline.end_voices()
+
     def _show_faults(self, seconds: float) -> None:
         self._faults_due -= seconds
         if self._faults_due > 0:
             return
         faults, self._faults_due = self.pipeline.faults, FAULT_PERIOD
-        for channel in self._faulty - faults.keys():
-            self._diagnostics.resolve(f"channel {channel}")
-        for channel, text in faults.items():
-            self._diagnostics.report(f"channel {channel}", WARN, text)
+        for channel in (*self._faulty - faults.keys(), *faults):
+            self._diagnostics.report(f"channel {channel}", WARN, faults.get(channel, ""))
         self._faulty = set(faults)
         self._diagnostics.assume(self.pipeline.notes)
         if text := self.pipeline.exclude_fault:

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..array import MicArray, with_own_sounds
+from ..array import MicArray, overridden, replaced, with_own_sounds
 from ..errors import InputError
 from ..geometry.region import OWN_FRAME
 from ..geometry.rigid import rigid_motion
 from ..mounting import DEFAULT_FRAME
-from ..own_sounds import OwnSounds
 from ..results import Source
 from ..settings import Settings, check_between
 from ..tracking.poses import UNMOVED, moved
@@ -31,27 +30,21 @@ EXCLUDE_STEP = 0.01
 USUAL_BASE = "base_link"
 
 
-def stand_in(frames: Sequence[str], **stream: Any) -> MicArray:
-    """An array for `frames` that TF has yet to place. It refuses a wrong count, channels or delays now."""
-    return MicArray(np.outer(np.arange(len(frames)), [0.01, 0.0, 0.0]), **stream)
-
-
 class Mounting:
     """The geometry of a stream. Stamps are nanoseconds, and None asks for the latest that is known.
 
     Args:
         microphones: A fixed array, or one TF frame a microphone.
-        channels: The stream channel of each of those frames.
-        delays: Seconds by which each of those channels is late.
-        reference_channels: With those frames, the stream channels that carry what the robot plays.
         frame_id: The array's frame; see `frame_id` for what stands in when it is empty.
         target_frame: The frame of the results, if not the array's.
         floor_frame: A frame whose plane z = 0 is the floor.
         exclude_frame: The frame of the setting `exclude`, if not the array's.
         base_frame: The frame that a goal places; see `base_frame` for what stands in when it is empty.
         transforms: Where frames are looked up.
+        wiring: `channels`, `delays` and `reference_channels`, in place of the array's own.
 
     Attributes:
+        nominal: The array as it was given. For TF frames, only its wiring is true.
         own_sounds: What the array has learned. Any thread may replace it.
     """
 
@@ -59,27 +52,22 @@ class Mounting:
         self,
         microphones: MicArray | Sequence[str],
         *,
-        channels: Sequence[int] | None = None,
-        delays: Sequence[float] | None = None,
-        reference_channels: Sequence[int] | None = None,
         frame_id: str = "",
         target_frame: str = "",
         floor_frame: str = "",
         exclude_frame: str = "",
         base_frame: str = "",
         transforms: TransformTree | None = None,
+        **wiring: Any,
     ) -> None:
-        self._array: MicArray | None = None
         self._frames: list[str] = []
-        self.own_sounds: OwnSounds | None = None
-        if isinstance(microphones, MicArray):
-            self._array, self.own_sounds = microphones, microphones.own_sounds
-            frame_id = frame_id or microphones.frame_id or ""
-        else:
+        if not isinstance(microphones, MicArray):
             self._frames = [frame_name(frame) for frame in microphones]
-            frame_id = frame_id or target_frame or self._frames[0]
-        self._channels, self._delays, self._references = channels, delays, reference_channels
-        self._frame_id, self._target_frame = frame_name(frame_id), frame_name(target_frame)
+            microphones = MicArray(np.outer(np.arange(len(self._frames)), [0.01, 0.0, 0.0]))
+            frame_id = frame_name(frame_id or target_frame or self._frames[0])
+        self.nominal = self._array = overridden(microphones, frame_id=frame_id, **wiring)
+        self.own_sounds = self.nominal.own_sounds
+        self._frame_id, self._target_frame = frame_name(self.nominal.frame_id or ""), frame_name(target_frame)
         self._floor_frame, self._exclude_frame = frame_name(floor_frame), frame_name(exclude_frame)
         self._base_frame, self._exclude_pose = frame_name(base_frame), np.eye(4)
         self._transforms = transforms or TransformTree()
@@ -113,18 +101,11 @@ class Mounting:
     def array_at(self, stamp: int | None) -> MicArray:
         """Return the microphones in the array's frame: the same object for as long as nothing changes."""
         array, sounds = self._array, self.own_sounds
-        if array is None or self._frames:
+        if self._frames:
             lookup = self._transforms.lookup
             positions = np.array([lookup(self.frame_id, frame, stamp).translation for frame in self._frames])
-            if array is None or np.abs(positions - array.positions).max() > STILL:
-                array = self._array = MicArray(
-                    positions,
-                    self._channels,
-                    frame_id=self.frame_id,
-                    delays=self._delays,
-                    reference_channels=self._references,
-                    own_sounds=sounds,
-                )
+            if array is self.nominal or np.abs(positions - array.positions).max() > STILL:
+                array = self._array = replaced(array, positions=positions)
         if array.own_sounds is not sounds:
             array = self._array = with_own_sounds(array, sounds)
         return array
@@ -183,7 +164,7 @@ class Mounting:
     def point_at(self, point: np.ndarray, frame_id: str, stamp: int | None) -> np.ndarray:
         """Return (3,) `point` of another frame in the frame of the results."""
         pose = self._transforms.lookup(self.output_frame, frame_name(frame_id), stamp)
-        return pose.matrix() @ point + pose.translation
+        return moved(point, pose.homogeneous())
 
     def placement(self, solved_with: MicArray, stamp: int) -> np.ndarray:
         """Return the (4, 4) transform into the frame of the results for a sound at `stamp`.

@@ -31,9 +31,10 @@ class Timeline:
     def __init__(self) -> None:
         #: Seconds that are missing before the last block, if it came after a gap.
         self.lost = 0.0
+        #: The length of this run, with its gaps.
+        self.samples = 0
         self._previous: Block | None = None
         self._anchors: deque[tuple[float, int]] = deque()  # Seconds into the run, and the stamp there.
-        self._samples = 0
         self._caught_up = 0.0
         self._jitter = 0.0
         self._exact = 0  # Blocks in a row that began where the one before ended.
@@ -46,15 +47,15 @@ class Timeline:
         broken = self._compare(self._previous, block) if self._previous else None
         self.lost = 0.0
         if broken == "gap" and self._anchors:
-            late = (block.stamp - self.stamp_at(self._samples / block.sample_rate)) / NANOSECONDS
+            late = (block.stamp - self.stamp_at(self.samples / block.sample_rate)) / NANOSECONDS
             if late > MEMORY:
                 broken = "restart"
             else:
                 missing = max(round(late * block.sample_rate), 0)
-                self._samples, self.lost = self._samples + missing, missing / block.sample_rate
+                self.samples, self.lost = self.samples + missing, missing / block.sample_rate
         if broken and broken != "gap":
             self.restart()
-        start, stamp = self._samples / block.sample_rate, block.stamp
+        start, stamp = self.samples / block.sample_rate, block.stamp
         if self._anchors and not block.stamped and not broken:
             late = stamp - self.stamp_at(start)
             if late > 0:
@@ -62,19 +63,14 @@ class Timeline:
         self._anchors.append((start, stamp))
         while len(self._anchors) > 1 and self._anchors[1][0] < start - MEMORY:
             self._anchors.popleft()
-        self._samples += len(block.samples)
+        self.samples += len(block.samples)
         self._previous = block
         return broken
-
-    @property
-    def samples(self) -> int:
-        """The length of this run, with its gaps."""
-        return self._samples
 
     def restart(self) -> None:
         """Count seconds from the next block."""
         self._anchors.clear()
-        self._samples = 0
+        self.samples = 0
 
     def stamp_at(self, seconds: float) -> int:
         """Return the stamp in nanoseconds of the sound `seconds` after the first sample of this run."""

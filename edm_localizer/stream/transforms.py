@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from dataclasses import dataclass, field
@@ -24,7 +25,7 @@ class TransformError(InputError):
 class TransformPendingError(TransformError):
     """The frames are connected, but their transforms do not reach the wanted time yet."""
 
-    def __init__(self, text: str, newest: int = 0) -> None:
+    def __init__(self, text: str, newest: int) -> None:
         super().__init__(text)
         #: The time that they do reach.
         self.newest = newest
@@ -85,21 +86,13 @@ class TransformTree:
         """Return the pose of `source` in `target` at `stamp` (None: the latest), or raise."""
         if target == source:
             return Transform()
-        if stamp is not None and stamp > 0:
-            pose = self._find(target, source, stamp)
-            if pose is not None:
-                return pose
-        newest = self._newest_common(target, source)
-        if newest is None:
-            raise TransformError(
-                f"TF does not connect {source!r} to {target!r}. "
-                "Check both names, and that their transforms are published on /tf or /tf_static."
-            )
-        if stamp is None or stamp <= 0:
-            stamp = newest
-        pose = self._find(target, source, stamp)  # It may have arrived since the first try.
-        if pose is not None:
-            return pose
+        with self._lock:
+            sides = self._chains(target, source)
+            moving = [link.poses.times for side in sides for link in side if not link.static]
+            newest = int(min((times[-1] for times in moving), default=0))
+            stamp = newest if stamp is None or stamp <= 0 else stamp
+            if all(times[0] <= stamp <= times[-1] for times in moving):
+                return _along(sides[0], stamp).inverse() @ _along(sides[1], stamp)
         text = (
             f"TF has no transform from {source!r} to {target!r} at {stamp / NANOSECONDS:.3f} s; its newest "
             f"is at {newest / NANOSECONDS:.3f} s. Keep it published, on the same clock as the audio."
@@ -112,32 +105,18 @@ class TransformTree:
             frames.append(link.parent)
         return frames
 
-    def _chains(self, target: str, source: str) -> list[list[_Link]] | None:
+    def _chains(self, target: str, source: str) -> list[list[_Link]]:
         """Return the links from each of the two frames up to their nearest common ancestor."""
         sides = self._ancestry(target), self._ancestry(source)
         common = next((frame for frame in sides[0] if frame in sides[1]), None)
         if common is None:
-            return None
+            raise TransformError(
+                f"TF does not connect {source!r} to {target!r}. "
+                "Check both names, and that their transforms are published on /tf or /tf_static."
+            )
         return [[self._links[frame] for frame in side[: side.index(common)]] for side in sides]
 
-    def _newest_common(self, target: str, source: str) -> int | None:
-        """Return the last time known for the whole chain: 0 if it is static, None if there is no chain."""
-        with self._lock:
-            chains = self._chains(target, source)
-            if chains is None:
-                return None
-            moving = [link for chain in chains for link in chain if not link.static]
-            return int(min((link.poses.times[-1] for link in moving), default=0))
 
-    def _find(self, target: str, source: str, stamp: int) -> Transform | None:
-        with self._lock:
-            chains = self._chains(target, source)
-            if chains is None:
-                return None
-            poses = [Transform(), Transform()]
-            for side, chain in enumerate(chains):
-                for link in chain:
-                    if not (link.static or link.poses.times[0] <= stamp <= link.poses.times[-1]):
-                        return None
-                    poses[side] = link.poses.at(stamp) @ poses[side]
-        return poses[0].inverse() @ poses[1]
+def _along(chain: list[_Link], stamp: int) -> Transform:
+    """Return the pose of a chain's first frame in its last one's parent."""
+    return functools.reduce(lambda pose, link: link.poses.at(stamp) @ pose, chain, Transform())

@@ -50,7 +50,7 @@ def test_a_bag_gives_the_same_messages_offline_and_through_the_node(rig, monkeyp
 
     live = {name: rig.listen(message_class(kind), f"edm_localizer/{name}") for name, kind in TOPICS.items()}
     rig.start(mic_frames=bagging.FRAMES, frame_id="base", target_frame="odom")
-    rig.until(lambda: all(map(rig.node._outputs._listeners, TOPICS)))
+    rig.until(lambda: all(map(rig.node._outputs.wanted, TOPICS)))
     for topic in ("/tf_static", "/tf"):  # Topics are not ordered among themselves, so TF goes first.
         messages = [message for name, message in played if name == topic]
         rig.send(rig.publisher(type(messages[0]), topic, LATCHED if "static" in topic else 200), messages)

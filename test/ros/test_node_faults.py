@@ -172,9 +172,9 @@ def test_dds_shows_a_loss_and_a_restart_in_audio_without_stamps(rig, monkeypatch
     audio, stream = rig.publisher(AudioData), [fill(AudioData(), fields) for fields in messages(BARE, AUDIO)]
     rig.send(audio, stream[:1])
     rig.status(lambda status: status["messages"] == "1")
-    if not rig.node._receiver.sequence:
+    if not rig.node.receiver.sequence:
         pytest.skip("this middleware does not number messages")
-    with rig.node._receiver._paused():  # The node's queue overflows.
+    with rig.node.receiver._paused():  # The node's queue overflows.
         rig.send(audio, stream[1:9])
         audio.wait_for_all_acked(Duration(seconds=30))
     rig.status(lambda status: (status["messages"], status["gaps"]) == ("3", "1"))

@@ -118,7 +118,7 @@ def test_the_process_exits_with_0_in_the_middle_of_a_stream(rig, ending):
 def test_blas_is_limited_to_one_thread_after_numpy_has_loaded():
     script = """
 import ctypes, re, scipy.linalg
-from edm_localizer.ros.threads import use_one_blas_thread
+from edm_localizer.ros.running import use_one_blas_thread
 use_one_blas_thread()
 for path in set(re.findall(r"/.*/lib(?:scipy_)?openblas.*", open("/proc/self/maps").read())):
     for name in (f"{a}openblas_get_num_threads{b}" for a in ("", "scipy_") for b in ("", "64_")):

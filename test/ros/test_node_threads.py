@@ -73,7 +73,7 @@ def test_the_executor_takes_over_only_where_the_private_api_is_missing_or_differ
     if name:
         monkeypatch.setattr(receiver, name, value)
     rig.start(mic_positions=POSITIONS, **FORMAT)
-    if name == "_RECEIVED" and not rig.node._receiver._dated:
+    if name == "_RECEIVED" and not rig.node.receiver._dated:
         pytest.skip("this middleware does not date messages")
     stream = stamped_stream()
     assert median_miss(rig.locates(rig.publisher(AudioDataStamped), stream)) < 0.05

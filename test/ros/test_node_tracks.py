@@ -20,8 +20,8 @@ def start(rig, topics, **parameters):
     """Start the node, and return a publisher of audio once the node sends to the rig on `topics`."""
     rig.start(**{**FORMAT, **parameters})
     outputs = rig.node._outputs
-    rig.until(lambda: all(map(outputs._listeners, topics)))
-    rig.until(lambda: outputs._tf is None or outputs._tf.get_subscription_count())
+    rig.until(lambda: all(map(outputs.wanted, topics)))
+    rig.until(lambda: "tf" not in outputs._publishers or outputs.wanted("tf"))
     return rig.publisher(AudioDataStamped)
 
 
@@ -67,7 +67,10 @@ def test_a_board_that_drives_and_turns_places_a_talker_in_odom(rig, monkeypatch)
     )
     tf, mounting = rig.publisher(TFMessage, "/tf"), rig.node._mounting
     rig.until(
-        lambda: tf.get_subscription_count() >= 2 and rig.node._outputs._tf.get_subscription_count() >= 2
+        lambda: (
+            tf.get_subscription_count() >= 2
+            and rig.node._outputs._publishers["tf"].get_subscription_count() >= 2
+        )
     )
     poses = [(START + round(t * SECOND), *robot_at(t)) for t in np.arange(-0.1, DRIVE + 0.2, 0.05)]
     odometry = [ros_transform("odom", "base", at, yaw(turn), stamp) for stamp, at, turn in poses]

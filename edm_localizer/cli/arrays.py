@@ -10,8 +10,8 @@ from ..array import MicArray, with_own_sounds
 from ..errors import InputError
 from ..files.arrays import format_array, preset_name
 from ..files.arrays.learned import describe
+from ..files.arrays.urdf import format_urdf
 from ..files.presets import PRESETS
-from ..files.urdf import format_urdf
 from ..files.writing import unused_name
 from ..mounting import DEFAULT_FRAME
 from . import plots

@@ -15,8 +15,8 @@ from ..calibration.calibrate import calibrate
 from ..calibration.distances import survey
 from ..errors import InputError
 from ..files.arrays import format_array
+from ..files.arrays.urdf import format_urdf, link_names
 from ..files.distances import read_distances
-from ..files.urdf import format_urdf, link_names
 from ..files.writing import check_array_output
 from ..mounting import DEFAULT_FRAME
 from ..settings import sound_speed

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .text import TIMES, read_table
+from .tables import TIMES, read_table
 
 HEADER = "time,id,x,y,z"
 #: Seconds, and metres from the origin, beyond which a row is taken for a mistake.
@@ -62,8 +62,8 @@ def read_truth(path: str | os.PathLike[str]) -> list[Trajectory]:
 def _read_tracks(path: str | os.PathLike[str]) -> list[Trajectory]:
     table = read_table(path, ("x", "y", "z"), aliases=_ALIASES)
     points, lines = table.points(), [line for line, _ in table.rows]
-    ids = table.numbers("id") if "id" in table else np.zeros(len(table))
-    times = table.numbers("time", TIMES) if "time" in table else np.zeros(len(table))
+    ids = table.numbers("id") if "id" in table else np.zeros(len(lines))
+    times = table.numbers("time", TIMES) if "time" in table else np.zeros(len(lines))
     unknown = [name for name in table.names if name and name not in HEADER.split(",")]
     if unknown and "time" not in table:
         raise InputError(f"{path} has a column {unknown[0]!r} and none called time. Head them {HEADER}.")

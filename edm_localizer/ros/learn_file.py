@@ -10,7 +10,7 @@ import numpy as np
 from ..array import MicArray, with_own_sounds
 from ..errors import ArrayError
 from ..files.arrays import format_array, learned, load_array
-from ..files.arrays.matching import matching
+from ..files.arrays.learned import matching
 from ..files.arrays.revising import revision
 from ..files.writing import check_array_output, check_writable, leftovers, write_whole
 from ..own_sounds import OwnSounds

@@ -18,7 +18,7 @@ from edm_localizer.cli import files
 from edm_localizer.cli.main import main
 from edm_localizer.errors import ArrayError, InputError
 from edm_localizer.files.arrays import format_array, load_array
-from edm_localizer.files.urdf import format_urdf
+from edm_localizer.files.arrays.urdf import format_urdf
 
 PAGE = (Path(__file__).parents[2] / "docs" / "calibration.md").read_text()
 #: The page's commands, by their first two words.

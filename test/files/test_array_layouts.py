@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from edm_localizer import MicArray
 from edm_localizer.errors import ArrayError
-from edm_localizer.files.urdf import format_urdf
+from edm_localizer.files.arrays.urdf import format_urdf
 
 SOLID = np.array([[0.04, 0, 0.01], [0, 0.05, 0], [-0.04, 0, 0.02], [0, -0.05, 0], [0.01, 0.02, 0.06]])
 FLAT = SOLID * [1, 1, 0]

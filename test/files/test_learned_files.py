@@ -21,8 +21,8 @@ from edm_localizer.array import overridden
 from edm_localizer.audio.misread import likelier_format
 from edm_localizer.errors import ArrayError
 from edm_localizer.files.arrays import format_array
+from edm_localizer.files.arrays.urdf import format_urdf
 from edm_localizer.files.joined import open_sound
-from edm_localizer.files.urdf import format_urdf
 
 ARRAY = taught(SPREAD, [1, 2, 3, 4, 5, 6], reference_channels=[0])
 TEXT = format_array(ARRAY)

@@ -11,7 +11,7 @@ from ...array import MicArray, OversizeError
 from ...errors import ArrayError, InputError, suggestion
 from ..presets import PRESETS
 from ..text import read_bytes, read_text
-from . import learned, lists, native, npy, odas, robot, table, xmltext
+from . import layouts, learned, native, odas, table, urdf, xmltext
 from .native import format_array
 
 __all__ = ["array_files", "format_array", "load_array"]
@@ -78,8 +78,8 @@ def _read(path: Path, scale: float, files: list[Path]) -> MicArray:
     data = read_bytes(path, MAX_LEARNED_BYTES)
     if len(data) > MAX_FILE_BYTES and learned.KEY.encode() not in data.replace(b"\0", b""):  # UTF-16 and 32
         raise ArrayError("The file is over the limit of 1 MiB. Check that it is the right file.")
-    if data.startswith(npy.MAGIC):
-        return npy.parse(data, scale)
+    if data.startswith(b"\x93NUMPY"):
+        return layouts.from_npy(data, scale)
     if fix := _NOT_READ.get(path.suffix.lower() if b"\0" in data else ""):
         raise ArrayError(f"A {path.suffix} file is not read. Save the positions alone, with {fix}.")
     text = read_text(path, limit=MAX_LEARNED_BYTES)
@@ -96,11 +96,11 @@ def _read(path: Path, scale: float, files: list[Path]) -> MicArray:
 def _from_xml(text: str, scale: float) -> MicArray:
     elements = xmltext.load(text)
     if elements[0].name == "micarray":
-        return lists.acoular(elements, scale)
+        return xmltext.acoular(elements, scale)
     if elements[0].name == "hark_xml":
-        return lists.hark(elements, scale)
+        return xmltext.hark(elements, scale)
     if elements[0].name == "robot":
-        return robot.parse(elements, text, scale)
+        return urdf.parse(elements, text, scale)
     raise ArrayError(
         f"The root element is {elements[0].tag!r:.40}. Give Acoular's <MicArray>, HARK's <hark_xml> or a "
         "URDF's <robot>."

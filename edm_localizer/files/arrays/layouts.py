@@ -1,18 +1,22 @@
-"""Which numbers are x, y and z, where no header says so."""
+"""Which numbers are x, y and z, where no header says so: in a bare table, and in NumPy's .npy."""
 
 from __future__ import annotations
 
 import dataclasses
+import io
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...array import MicArray
 from ...errors import ArrayError
-from ..text import Row, Table, is_number, plain, split_heading
+from ..tables import Row, Table, is_number, split_heading
+from ..text import plain
 from .values import number
 
 _HEADER = "Give each microphone a row, under a header such as x,y,z or channel,x,y,z."
+_ALONE = "Save the positions alone, as numbers of shape (microphones, 3)."
 
 
 def by_column(rows: int, columns: int, fix: str = _HEADER) -> bool:
@@ -22,6 +26,19 @@ def by_column(rows: int, columns: int, fix: str = _HEADER) -> bool:
     if rows in (2, 3) and columns > 3:
         return True
     raise ArrayError(f"There are {rows} rows of {columns} numbers, so which are x, y and z is unclear. {fix}")
+
+
+def from_npy(data: bytes, scale: float) -> MicArray:
+    """Return the array in a .npy file: one block of coordinates in metres."""
+    try:
+        block = np.load(io.BytesIO(data), allow_pickle=False).squeeze()
+    except Exception:  # A damaged header gives errors of many kinds.
+        raise ArrayError(f"The NumPy file is damaged, or holds Python objects. {_ALONE}") from None
+    if block.ndim != 2 or block.dtype.kind not in "iuf":
+        raise ArrayError(f"The NumPy file holds {block.dtype!s:.60} of shape {block.shape}. {_ALONE}")
+    block = block.T if by_column(block.shape[0], block.shape[1], _ALONE) else block
+    points = block.astype(str).astype(float)  # a float32's 0.032 stays 0.032
+    return MicArray(scale * np.pad(points, ((0, 0), (0, 3 - points.shape[1]))))
 
 
 def arranged(grid: Table) -> Table | None:

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 import yaml
+from scipy.linalg import orthogonal_procrustes
 
 from ...array import MAX_MICROPHONES, MicArray
 from ...errors import ArrayError
 from ...own_sounds import OwnSounds
 from . import yamltext
-from .matching import LEARN_AGAIN, matching
 from .values import number, point, seconds, whole_numbers
 
 KEY = "own_sounds"
 VERSION = 1
+LEARN_AGAIN = "Delete own_sounds, and run edm-localizer learn again."
+#: The share of the aperture by which a position may be corrected without learning again.
+TOLERANCE = 0.1
 
 _FULL_SCALE = 32768
 _LINE = 100  # characters of base64
@@ -56,22 +59,18 @@ def format_block(sounds: OwnSounds, array: MicArray) -> str:
 def load_document(text: str) -> Any:
     """`yamltext.load`, with the factors led past the YAML parser, which would take seconds over them."""
     try:
-        return _load_lifted(text)
+        if found := _FACTORS.search(text):
+            start, end = found.span(1)
+            document = yamltext.load(text[:start] + _LIFTED + "\n" * found[1].count("\n") + text[end:])
+            block = document.get(KEY) if isinstance(document, dict) else None
+            if isinstance(block, dict) and block.get("factors") == _LIFTED:
+                block["factors"] = found[1].partition("\n")[2]
+                return document
+        return yamltext.load(text)
     except ArrayError as error:
         if f"\n{KEY}:" not in text or "factors" in text:
             raise
         raise ArrayError(f"{error} If {KEY} is cut off, copy the file again.") from None
-
-
-def _load_lifted(text: str) -> Any:
-    if found := _FACTORS.search(text):
-        start, end = found.span(1)
-        document = yamltext.load(text[:start] + _LIFTED + "\n" * found[1].count("\n") + text[end:])
-        block = document.get(KEY) if isinstance(document, dict) else None
-        if isinstance(block, dict) and block.get("factors") == _LIFTED:
-            block["factors"] = found[1].partition("\n")[2]
-            return document
-    return yamltext.load(text)
 
 
 def parse(block: Any, array: MicArray) -> OwnSounds:
@@ -93,13 +92,8 @@ def parse(block: Any, array: MicArray) -> OwnSounds:
             f"{KEY} is damaged or cut off: {cause}. Copy the file again, or delete the block and run "
             "edm-localizer learn again."
         ) from None
-    sounds = OwnSounds(
-        factors,
-        fields["resolution"],
-        np.array(fields["seconds"]),
-        np.array(fields["steady"], bool),
-        np.array(fields["for_delays"]),
-    )
+    spans, steady, delays = (np.array(fields[name]) for name in ("seconds", "steady", "for_delays"))
+    sounds = OwnSounds(factors, fields["resolution"], spans, steady.astype(bool), delays)
     try:
         learned_on = MicArray(fields["for_positions"], fields["for_channels"], delays=sounds.delays)
     except ArrayError:
@@ -142,3 +136,38 @@ def _checksum(fields: dict[str, Any], data: bytes) -> int:
     """Of the numbers and not their spelling, so that any YAML tool may save the file again."""
     numbers = np.concatenate([np.ravel(value) for value in fields.values()]).astype("<f8") + 0.0
     return zlib.crc32(numbers.astype("<f8").tobytes() + data)
+
+
+def matching(before: MicArray, after: MicArray) -> list[int]:
+    """Return the index in `before` of each microphone of `after`, or raise `ArrayError` for another array.
+
+    A sound was learned on a stream channel, and stays with it where the same channels are in use. Otherwise
+    the stream is laid out anew, and a microphone is known by its place.
+    """
+    if len(after) > len(before):
+        raise ArrayError(
+            f"own_sounds was learned on {len(before)} microphones, and the array has {len(after)}. "
+            f"{LEARN_AGAIN}"
+        )
+    limit = TOLERANCE * before.aperture
+    gaps = np.linalg.norm(after.positions[:, None] - before.positions, axis=-1)
+    rows, by_place, by_channel = np.arange(len(after)), gaps.argmin(axis=1).tolist(), []
+    if set(after.channels) <= set(before.channels):
+        by_channel = [before.channels.index(channel) for channel in after.channels]
+    shift = gaps[rows, by_place].max()
+    if shift <= limit and len(set(by_place)) == len(after):
+        same = by_channel and (set(by_channel) == set(by_place) or gaps[rows, by_channel].max() <= 2 * shift)
+        return by_channel if same else by_place
+    for chosen in (by_channel, list(range(len(before)))):
+        if len(chosen) == len(after) and _misfit(before.positions[chosen], after.positions) <= limit:
+            return chosen
+    raise ArrayError(
+        "own_sounds was learned on another array: however this one is moved or turned, a microphone is more "
+        f"than {100 * limit:.2g} cm from where it was. {LEARN_AGAIN}"
+    )
+
+
+def _misfit(first: np.ndarray, second: np.ndarray) -> float:
+    """The largest distance between (M, 3) points that is left by the best shift, turn and mirroring."""
+    first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+    return float(np.linalg.norm(first @ orthogonal_procrustes(first, second)[0] - second, axis=1).max())

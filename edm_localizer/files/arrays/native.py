@@ -49,22 +49,16 @@ def parse(text: str, load: Callable[[str], MicArray], scale: float = 1.0) -> Mic
                 )
             if key not in KEYS:
                 raise ArrayError(f"Unknown key {key!r:.40}. {suggestion(key, KEYS)}")
-    channels, references = (_channels(document, key) for key in ("channels", "reference_channels"))
-    delays = _list(document.get("delays"))
-    delays = None if delays is None else seconds(delays, "delays")
+    lists = stream_lists(document)
     frame_id = document.get("frame_id")
     if not isinstance(frame_id, str | None):
         raise ArrayError(f"frame_id is {frame_id!r:.60}. Give a frame's name, such as mic_array.")
     if frame_id and "\ufffd" in frame_id and "\ufffd" in text:
         raise ArrayError("frame_id has letters in an unknown encoding. Save the file as UTF-8.")
     if "array" not in document:
-        positions = _positions(_list(document.get("mic_positions")), scale)
-        array = MicArray(positions, channels, frame_id=frame_id, delays=delays, reference_channels=references)
+        array = MicArray(_positions(_list(document.get("mic_positions")), scale), frame_id=frame_id, **lists)
     elif isinstance(document["array"], str):
-        named = load(document["array"])
-        array = overridden(
-            named, channels=channels, frame_id=frame_id, delays=delays, reference_channels=references
-        )
+        array = overridden(load(document["array"]), frame_id=frame_id, **lists)
     else:
         raise ArrayError(f"array is {document['array']!r:.60}. Give the name of a preset or of a file.")
     if learned.KEY in document:
@@ -72,9 +66,11 @@ def parse(text: str, load: Callable[[str], MicArray], scale: float = 1.0) -> Mic
     return array
 
 
-def _channels(document: dict[str, Any], key: str) -> list[int] | None:
-    values = _list(document.get(key))
-    return None if values is None else whole_numbers(values, key)
+def stream_lists(document: dict[str, Any]) -> dict[str, Any]:
+    """Return those arguments of `MicArray` in `document` that say how the stream carries the microphones."""
+    readers = {"channels": whole_numbers, "reference_channels": whole_numbers, "delays": seconds}
+    given = {key: _list(document.get(key)) for key in readers}
+    return {key: readers[key](values, key) for key, values in given.items() if values is not None}
 
 
 def _nodes(document: dict[str, Any], name: str = "") -> Iterator[tuple[str, dict[str, Any]]]:

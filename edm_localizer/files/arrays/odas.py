@@ -22,7 +22,7 @@ _CLOSERS = {"(": ")", "[": "]"}
 
 def parse(text: str, scale: float = 1.0) -> MicArray:
     document = _Parser(text).group("", 0)
-    mics = _setting(_setting(document, "general", "The file"), "mics", "general")
+    mics = _setting(_setting(document, "general"), "mics", "general")
     if not isinstance(mics, list):
         raise ArrayError("general.mics is not a list. Write mics = ( { mu = (x, y, z); }, ... ).")
     positions = [
@@ -31,9 +31,7 @@ def parse(text: str, scale: float = 1.0) -> MicArray:
     ]
     if not difflib.get_close_matches("mapping", document):
         return MicArray(positions)
-    links = whole_numbers(
-        _setting(_setting(document, "mapping", "The file"), "map", "mapping"), "mapping.map"
-    )
+    links = whole_numbers(_setting(_setting(document, "mapping"), "map", "mapping"), "mapping.map")
     if len(links) != len(positions):
         raise ArrayError(
             f"mapping.map has {len(links)} channels and general.mics {len(positions)} microphones. "
@@ -46,7 +44,7 @@ def parse(text: str, scale: float = 1.0) -> MicArray:
     return MicArray(positions, [link - 1 for link in links])
 
 
-def _setting(group: Any, name: str, where: str) -> Any:
+def _setting(group: Any, name: str, where: str = "The file") -> Any:
     if isinstance(group, dict) and name in group:
         return group[name]
     near = difflib.get_close_matches(name, group if isinstance(group, dict) else (), 1)

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from ...array import MicArray
 from ...errors import ArrayError, suggestion
-from ..grid import read_grid
-from ..text import HeaderError, Table, is_number, read_table
+from ..tables import HeaderError, Table, is_number, read_grid, read_table
 from .layouts import arranged
 from .values import whole_numbers
 
@@ -40,15 +39,15 @@ def read(path: Path, limit: int, scale: float = 1.0) -> MicArray:
     table = _table(path, limit)
     _check_columns(table)
     positions = (scale * table.points("xyz" if "z" in table else "xy")).tolist()
+    channels = None
     if "channel" in table:
-        if remark := table.units[table.names.index("channel")]:
+        if remark := table.unit("channel"):
             raise ArrayError(
                 f"The channels are headed {remark!r:.40}. Count from 0, and head them 'channel'."
             )
         table.numbers("channel")  # for an error that names the line
         channels = whole_numbers([cell.lstrip("'") for cell in table.texts("channel")], "channel")
     else:
-        channels = None
         _check_order(table)
     frames = set(table.texts("frame_id") if "frame_id" in table else ()) - {""}
     if len(frames) > 1 or any("\ufffd" in frame for frame in frames):
@@ -85,7 +84,7 @@ def _check_order(table: Table) -> None:
     for name in filter(table.__contains__, LABELS):
         matches = [re.fullmatch(r"(\D*)(\d{1,9})", cell) for cell in table.texts(name)]
         numbers = [int(match[2]) for match in matches if match]
-        one_series = len(numbers) == len(table) and len({match[1] for match in matches if match}) == 1
+        one_series = len(numbers) == len(table.rows) and len({match[1] for match in matches if match}) == 1
         if one_series and numbers != sorted(numbers):
             raise ArrayError(
                 f"The microphones are numbered {numbers!r:.100}, so the order of their channels is unclear. "

@@ -20,17 +20,16 @@ def load(text: str) -> Any:
     """Return dicts with lower-case keys, lists, strings and None."""
     text = _without_json_comments(text.replace("\xa0", " "))
     # PyYAML takes no tabs, though only in the indentation of a block is their meaning unclear.
-    text = (
-        text.replace("\t", " ") if text.lstrip().startswith("{") else re.sub(r"(?<=\S)[ \t]+", _spaces, text)
-    )
+    tabs = r"\t" if text.lstrip().startswith("{") else r"(?<=\S)[ \t]+"
+    text = re.sub(tabs, lambda match: " " * len(match[0]), text)
     try:
         loader = _Loader(text)
         documents = []
         while loader.check_node():
             documents.append(loader.plain(loader.get_node(), 0))
+    except ArrayError:
+        raise
     except (yaml.YAMLError, ValueError, OverflowError) as error:
-        if isinstance(error, ArrayError):
-            raise
         mark = getattr(error, "problem_mark", None)
         problem = " ".join(str(getattr(error, "problem", None) or error).split())
         fix = "Use spaces in place of tabs." if "'\\t'" in problem else "Correct it."
@@ -48,10 +47,6 @@ def _without_json_comments(text: str) -> str:
     """Drop // and /* */ comments if the text is JSON. In YAML, /** names every node."""
     bare = _STRING_OR_COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
     return bare if re.match(r'\s*(\{\s*"|\[)', bare) else text
-
-
-def _spaces(match: re.Match[str]) -> str:
-    return " " * len(match[0])
 
 
 class _Loader(yaml.BaseLoader):

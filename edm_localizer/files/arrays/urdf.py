@@ -3,22 +3,65 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from xml.etree import ElementTree
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...array import MAX_CHANNELS, MicArray
 from ...errors import ArrayError
-from . import yamltext
-from .values import in_series, point, seconds, whole_numbers
+from ...stream.transforms import frame_name
+from .native import stream_lists
+from .values import in_series, point
 from .xmltext import Element
 
 _MICROPHONE = re.compile(r"(?i)(?<![a-z])mic(?:rophone)?[_-]?([0-9]{1,9})(?![0-9])")
 _OWN_HINT = re.compile(
-    r"(?i)in this order, set channels: (\[[^]]*\])(?: and delays: (\[[^]]*\]))?"
-    r"(?: and reference_channels: (\[[^]]*\]))?"
+    r"(?i)in this order, set channels: (?P<channels>\[[^]]*\])(?: and delays: (?P<delays>\[[^]]*\]))?"
+    r"(?: and reference_channels: (?P<reference_channels>\[[^]]*\]))?"
 )
 _MAX_CHAIN = 200  # joints above a microphone
+
+
+def link_names(count: int, parent: str, names: Sequence[str] = ()) -> list[str]:
+    """Return `names`, or else mic_0, mic_1 and so on, if they can be links under `parent`."""
+    links = list(names) or [f"mic_{index}" for index in range(count)]
+    for name in (frame_name(parent), *links):
+        if not (name and name.isprintable()):
+            raise ArrayError(f"{name!r:.60} cannot be the name of a link in URDF. Rename that frame.")
+    if frame_name(parent) in links:
+        raise ArrayError(
+            f"The array's frame {parent!r:.60} is a microphone's too, and a link cannot be its own parent. "
+            "Give the link that holds the microphones as --frame-id, or as the array file's frame_id."
+        )
+    return links
+
+
+def format_urdf(array: MicArray, parent: str, names: Sequence[str] = ()) -> str:
+    """Return a whole URDF document in which the microphones, called `names`, hang from the link `parent`."""
+    links, parent = link_names(len(array), parent, names), frame_name(parent)
+    robot = ElementTree.Element("robot", name="microphones")
+    ElementTree.SubElement(robot, "link", name=parent)
+    hint = "Copy what follows into the robot's URDF. With mic_frames in this order, set"
+    hint += f" channels: {list(array.channels)}"
+    if array.delays.any():
+        hint += f" and delays: [{', '.join(map(_decimal, array.delays))}]"
+    if array.reference_channels:
+        hint += f" and reference_channels: {list(array.reference_channels)}"
+    robot.append(ElementTree.Comment(f" {hint} "))
+    for link, position in zip(links, array.positions):
+        ElementTree.SubElement(robot, "link", name=link)
+        joint = ElementTree.SubElement(robot, "joint", name=f"{link}_joint", type="fixed")
+        ElementTree.SubElement(joint, "parent", link=parent)
+        ElementTree.SubElement(joint, "child", link=link)
+        ElementTree.SubElement(joint, "origin", xyz=" ".join(map(_decimal, position)), rpy="0 0 0")
+    ElementTree.indent(robot)
+    return f'<?xml version="1.0"?>\n{ElementTree.tostring(robot, encoding="unicode")}\n'
+
+
+def _decimal(value: float) -> str:
+    return np.format_float_positional(round(value, 9) + 0.0, trim="0")
 
 
 def parse(elements: list[Element], text: str, scale: float = 1.0) -> MicArray:
@@ -38,10 +81,7 @@ def parse(elements: list[Element], text: str, scale: float = 1.0) -> MicArray:
     positions = [
         scale * _position([joints[link] for link in chain[: chain.index(frame)]]) for chain in chains
     ]
-    channels = whole_numbers(yamltext.load(hint[1]), "channels") if hint else None
-    delays = seconds(yamltext.load(hint[2]), "delays") if hint and hint[2] else None
-    references = whole_numbers(yamltext.load(hint[3]), "reference_channels") if hint and hint[3] else None
-    return MicArray(positions, channels, frame_id=frame, delays=delays, reference_channels=references)
+    return MicArray(positions, frame_id=frame, **stream_lists(hint.groupdict() if hint else {}))
 
 
 def _microphones(joints: dict[str, Element], robot: Element, *, in_order: bool) -> list[str]:

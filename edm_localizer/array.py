@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from dataclasses import replace as replaced
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -132,6 +132,11 @@ def overridden(
         reference_channels=reference_channels,
         own_sounds=sounds,
     )
+
+
+def replaced(array: MicArray, **changes: Any) -> MicArray:
+    """Return `array` with these arguments of `MicArray` in place of its own, and all others as they are."""
+    return replace(array, **changes)
 
 
 def with_own_sounds(array: MicArray, own_sounds: OwnSounds | None) -> MicArray:

@@ -15,10 +15,9 @@ from ..files.presets import PRESETS
 from ..files.writing import unused_name
 from ..mounting import DEFAULT_FRAME
 from . import plots
-from .array_plot import array_figure, overview_figure
+from .array_plot import array_figure, floor_plan, overview_figure
 from .console import note, show
 from .files import check_outputs, write
-from .floor_plan import floor_plan
 from .options import ranged
 
 
@@ -60,28 +59,27 @@ def run(arguments: argparse.Namespace) -> int:
     if name is None and plot and Path(plot).suffix.lower() not in plots.SUFFIXES:
         name, plot = plot, ""  # arrays --plot NAME
     array = None if name is None else MicArray.load(name)
-    target = None
+    target, coverage, urdf = None, arguments.coverage, arguments.urdf
     if plot is not None:
         target = Path(plot) if plot else unused_name(Path(f"{Path(name or 'arrays').stem}.png"))
-        plots.check_target(target)
-        check_outputs([target], [arguments.urdf], array=name, force=True)
-    if array is None and (arguments.urdf or arguments.coverage):
-        flag = "--urdf" if arguments.urdf else "--coverage"
-        raise InputError(f"{flag} needs an array. Name a preset or an array file.")
-    if array is not None and arguments.coverage:
-        plots.check_target(arguments.coverage)
-        check_outputs([arguments.coverage], [target, arguments.urdf], array=name, force=True)
+    if array is None and (urdf or coverage):
+        raise InputError(
+            f"--{'urdf' if urdf else 'coverage'} needs an array. Name a preset or an array file."
+        )
+    plots.check_target(target)
+    plots.check_target(coverage)
+    check_outputs([target, coverage], [urdf], array=name, force=True)
+    check_outputs([urdf], [], array=name, force=arguments.force)
+    if array and coverage:
         figure, caption = floor_plan(array, Path(name).name, arguments.survey_error, arguments.source_height)
-        plots.save(figure, arguments.coverage)
+        plots.save(figure, coverage)
         note(caption)
-    if array is not None and arguments.urdf:
-        check_outputs([arguments.urdf], [], array=name, force=arguments.force)
-        urdf = format_urdf(array, array.frame_id or DEFAULT_FRAME)
-        write({arguments.urdf: urdf.encode()}, force=arguments.force)
-    if array is None:
-        _list_presets(target)
-    else:
+    if array and urdf:
+        write({urdf: format_urdf(array, array.frame_id or DEFAULT_FRAME).encode()}, force=arguments.force)
+    if array:
         _show(name, array, target)
+    else:
+        _list_presets(target)
     if target and not plot:
         note(f"Drew {target}")
     return 0

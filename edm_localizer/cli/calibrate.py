@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +22,9 @@ from ..mounting import DEFAULT_FRAME
 from ..settings import sound_speed
 from . import plots
 from .array_plot import array_figure, change_figure
-from .check import add_shared_arguments, array_fields, paragraph, reader
-from .console import note, show
+from .check import add_shared_arguments, array_fields, reader
+from .console import note, paragraph, show
 from .files import check_outputs, write
-from .live import rereadable
 from .options import settings_from
 from .recordings import add_input_arguments, mic_frames, open_recording
 
@@ -37,16 +36,16 @@ _FOR_SOUND = (
 
 @dataclass(frozen=True)
 class _Outcome:
-    """What either way of calibrating gives. `deviations` are (M,) metres, and `facts` go into the JSON."""
+    """What either way of calibrating gives. `facts` go into the JSON."""
 
     title: str
     parent: str
     before: MicArray | None
     after: MicArray
-    deviations: np.ndarray
+    deviations: np.ndarray  # (M,) metres
     summary: str
     facts: dict[str, Any]
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
     delay_deviations: np.ndarray | None = None
 
 
@@ -67,8 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs([arguments.write, arguments.urdf, arguments.plot], inputs, force=arguments.force)
     check_outputs([arguments.urdf, arguments.plot], [], array=arguments.array, force=arguments.force)
     check_array_output(arguments.write)
-    if arguments.plot:
-        plots.check_target(arguments.plot)
+    plots.check_target(arguments.plot)
     outcome = _from_distances(arguments) if arguments.distances else _from_sound(arguments)
     show([json.dumps(_fields(outcome))] if arguments.format == "json" else _lines(outcome))
     files = {}
@@ -86,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _from_sound(arguments: argparse.Namespace) -> _Outcome:
     speed = sound_speed(settings_from(arguments))
-    with rereadable(arguments), open_recording(arguments) as recording:
+    with open_recording(arguments, rereadable=True) as recording:
         rough, parent = recording.array, recording.mounting.frame_id
         if arguments.urdf:
             link_names(len(rough), parent, mic_frames(arguments))
@@ -101,17 +99,8 @@ def _from_sound(arguments: argparse.Namespace) -> _Outcome:
             f"size by {1.7 * rough.aperture:.1f} mm, which the uncertainty leaves out: give --temperature."
         )
     facts = {"places": found.places, "residual": float(found.residual)}
-    return _Outcome(
-        recording.name,
-        parent,
-        rough,
-        found.array,
-        found.deviations,
-        summary,
-        facts,
-        notes,
-        found.delay_deviations,
-    )
+    after, sigma, lateness = found.array, found.deviations, found.delay_deviations
+    return _Outcome(recording.name, parent, rough, after, sigma, summary, facts, notes, lateness)
 
 
 def _from_distances(arguments: argparse.Namespace) -> _Outcome:
@@ -142,47 +131,38 @@ def _from_distances(arguments: argparse.Namespace) -> _Outcome:
     )
 
 
-def _microphones(outcome: _Outcome) -> list[dict[str, Any]]:
+def _fields(outcome: _Outcome) -> dict[str, Any]:
     before, after, lateness = outcome.before, outcome.after, outcome.delay_deviations
-    return [
+    microphones = [
         {
             "channel": channel,
-            "shift": None
-            if before is None
-            else (after.positions - before.positions)[index].round(6).tolist(),
+            "shift": before and (after.positions - before.positions)[index].round(6).tolist(),
             "sigma": round(float(outcome.deviations[index]), 6),
             "delay_sigma": None if lateness is None else round(float(lateness[index]), 9),
         }
         for index, channel in enumerate(after.channels)
     ]
-
-
-def _fields(outcome: _Outcome) -> dict[str, Any]:
-    array, microphones = array_fields(outcome.after), _microphones(outcome)
-    return {"array": array, "microphones": microphones, **outcome.facts, "notes": outcome.notes}
+    return {"array": array_fields(after), "microphones": microphones, **outcome.facts, "notes": outcome.notes}
 
 
 def _lines(outcome: _Outcome) -> list[str]:
     before, after = outcome.before, outcome.after
-    columns = [("channel", np.array(after.channels), 0)]
-    columns += [(f"{axis} (m)", values, 4) for axis, values in zip("xyz", after.positions.T)]
+    columns = [_column("channel", np.array(after.channels), 0)]
+    columns += [_column(f"{axis} (m)", values, 4) for axis, values in zip("xyz", after.positions.T)]
     if before is not None:
-        columns.append(("shift (mm)", 1000 * np.linalg.norm(after.positions - before.positions, axis=1), 1))
-    columns.append(("sigma (mm)", 1000 * outcome.deviations, 1))
+        shifts = np.linalg.norm(after.positions - before.positions, axis=1)
+        columns.append(_column("shift (mm)", 1000 * shifts, 1))
+    columns.append(_column("sigma (mm)", 1000 * outcome.deviations, 1))
     if outcome.delay_deviations is not None:
-        columns += [
-            ("delay (ms)", 1000 * after.delays, 4),
-            ("sigma (ms)", 1000 * outcome.delay_deviations, 4),
-        ]
-    cells = [
-        [
-            text.rjust(max(len(name), 8))
-            for text in (name, *(f"{v:.{digits}f}" for v in values.round(digits) + 0))
-        ]
-        for name, values, digits in columns
-    ]
+        columns.append(_column("delay (ms)", 1000 * after.delays, 4))
+        columns.append(_column("sigma (ms)", 1000 * outcome.delay_deviations, 4))
     notes = [paragraph(f"Note: {text}") for text in outcome.notes]
-    return [*("  ".join(row) for row in zip(*cells)), outcome.summary, *notes]
+    return [*map("  ".join, zip(*columns)), outcome.summary, *notes]
+
+
+def _column(name: str, values: np.ndarray, digits: int) -> list[str]:
+    cells = [name, *(f"{value:.{digits}f}" for value in values.round(digits) + 0)]
+    return [cell.rjust(max(len(name), 8)) for cell in cells]
 
 
 def _figure(outcome: _Outcome) -> Any:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
+import itertools
 import json
 import math
-import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..array import MicArray, OversizeError
+import numpy as np
+
+from ..array import MicArray, OversizeError, replaced
 from ..calibration.check import FEWEST_PLACES, check
 from ..calibration.order import UNITS
 from ..calibration.orientation import KnownDirection
@@ -20,9 +23,8 @@ from ..errors import InputError
 from ..files.arrays import format_array, load_array
 from ..files.writing import check_array_output
 from ..settings import sound_speed
-from .console import in_two_passes, note, show
+from .console import note, paragraph, show
 from .files import check_outputs, write
-from .live import rereadable
 from .options import add_settings, settings_from
 from .recordings import Recording, add_input_arguments, open_recording
 
@@ -58,12 +60,11 @@ def run(arguments: argparse.Namespace) -> int:
     speed, known = sound_speed(settings_from(arguments)), _known(arguments)
     check_outputs([arguments.write], arguments.input, force=arguments.force)
     check_array_output(arguments.write)
-    with rereadable(arguments):
-        report, array = _checked(arguments, speed, known)
-    if arguments.format == "json":
-        show([json.dumps(_fields(report, array))])
-    else:
-        show(_lines(report, array, writing=bool(arguments.write)))
+    units = _units(arguments.array)
+    with open_recording(arguments, scale=units[0], rereadable=True) as recording:
+        report, array = _checked(recording, units, speed, known), recording.array
+    as_json, writing = arguments.format == "json", bool(arguments.write)
+    show([json.dumps(_fields(report, array))] if as_json else _lines(report, array, writing=writing))
     if arguments.write and report.corrected is None:
         note(f"{arguments.write} is not written: no array file can put this right.")
     elif arguments.write and report.corrected is not None:
@@ -71,26 +72,33 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if report.faults else 0
 
 
-def _checked(
-    arguments: argparse.Namespace, speed: float, known: KnownDirection | None
-) -> tuple[Report, MicArray]:
-    for shrunk in _shrinkages(arguments.array):
+def _checked(recording: Recording, units: list[float], speed: float, known: KnownDirection | None) -> Report:
+    """Try each of the `units`, in metres, for the positions. The recording's are in the first."""
+    rate, positions = recording.sample_rate, recording.array.positions
+    for shrunk in units:
         if shrunk != 1:
             note(f"The positions are too far apart to be metres. Trying them times {shrunk:g}.")
-        with open_recording(arguments, scale=shrunk) as recording:
-            array, rate = recording.array, recording.sample_rate
-            report = check(reader(recording), rate, array, speed_of_sound=speed, known=known, shrunk=shrunk)
+        array = replaced(recording.array, positions=shrunk / units[0] * positions)
+        report = check(reader(recording), rate, array, speed_of_sound=speed, known=known, shrunk=shrunk)
         if shrunk == 1 or any(cause in fault.message for fault in report.faults for cause in UNITS.values()):
             break
         report = _without_geometry(report, array)
         if report.places < FEWEST_PLACES:
             break
-    return report, array
+    return report
 
 
 def reader(recording: Recording) -> Read:
-    """Return the recording as the acoustic checks read it."""
-    return in_two_passes(lambda: recording.samples("Record again with the array at rest."))
+    """Return the recording as the acoustic checks read it, which says how far they have come."""
+    passes = itertools.count(1)
+
+    def read() -> Iterator[np.ndarray | None]:
+        note(f"Reading the recording, pass {(number := next(passes))} of 2.")
+        yield from recording.samples("Record again with the array at rest.")
+        if number == 2:
+            note("Fitting the geometry.")
+
+    return read
 
 
 def array_fields(array: MicArray) -> dict[str, Any]:
@@ -102,11 +110,6 @@ def array_fields(array: MicArray) -> dict[str, Any]:
         "delays": array.delays.tolist(),
         "reference_channels": list(array.reference_channels),
     }
-
-
-def paragraph(text: str) -> str:
-    """Wrap `text` for a terminal, keeping flags whole."""
-    return textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def _known(arguments: argparse.Namespace) -> KnownDirection | None:
@@ -123,7 +126,7 @@ def _known(arguments: argparse.Namespace) -> KnownDirection | None:
     return KnownDirection(arguments.known_azimuth, arguments.known_elevation, arguments.known_time)
 
 
-def _shrinkages(name: str | None) -> list[float]:
+def _units(name: str | None) -> list[float]:
     """The factors that make an array file loadable, likeliest first. The sound then tells its true unit."""
     try:
         if name is not None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import itertools
 import os
 import stat
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TextIO, TypeVar
@@ -54,6 +54,11 @@ def show(lines: Iterable[str]) -> bool:
     return True
 
 
+def paragraph(text: str) -> str:
+    """Wrap `text` for a terminal, keeping flags whole."""
+    return textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
 class Warnings:
     """Prints each warning once, however often its cause recurs. A `label` begins each line."""
 
@@ -69,20 +74,6 @@ class Warnings:
             note(self.label + text if len(self._seen) <= MAX_WARNINGS else "Further warnings are left out.")
 
 
-def in_two_passes(read: Callable[[], Iterable[_Item]]) -> Callable[[], Iterator[_Item]]:
-    """Return `read`, saying which of its two passes has begun, and that a fit follows them."""
-    passes = itertools.count(1)
-
-    def announced() -> Iterator[_Item]:
-        number = next(passes)
-        note(f"Reading the recording, pass {number} of 2.")
-        yield from read()
-        if number == 2:
-            note("Fitting the geometry.")
-
-    return announced
-
-
 def with_progress(items: Iterable[_Item], share: Callable[[], float], verb: str = "read") -> Iterator[_Item]:
     """Pass `items` on and, if that takes a while, show the `share` that is done: in a log, line by line."""
     terminal, shown = sys.stderr.isatty(), False
@@ -91,8 +82,7 @@ def with_progress(items: Iterable[_Item], share: Callable[[], float], verb: str 
         for item in items:
             yield item
             if time.monotonic() > due:
-                text = f"\r{share():4.0%}" if terminal else f"{share():.0%} {verb}\n"
-                _tell(text)
+                _tell(f"\r{share():4.0%}" if terminal else f"{share():.0%} {verb}\n")
                 due, shown = time.monotonic() + (TERMINAL_PERIOD if terminal else LOG_PERIOD), terminal
     finally:
         if shown:

@@ -9,8 +9,7 @@ from ..array import MicArray, stream_width
 from ..capture.devices import Device, list_devices
 from ..capture.helper import Helper
 from ..files.presets import PRESETS
-from .check import paragraph
-from .console import note, show
+from .console import note, paragraph, show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

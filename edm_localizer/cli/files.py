@@ -12,13 +12,11 @@ from ..files.arrays.revising import revision
 from ..files.writing import YAML, check_writable, exists_error, leftovers, write_whole
 from .console import note
 
+Inputs = Iterable[Path | str | None]
+
 
 def check_outputs(
-    paths: Iterable[Path | None],
-    inputs: Iterable[Path | str | None],
-    *,
-    array: str | None = None,
-    force: bool,
+    paths: Iterable[Path | None], inputs: Inputs, *, array: str | None = None, force: bool
 ) -> None:
     """Refuse `paths` that cannot be written, that exist unless `force` is set, or that are read.
 
@@ -28,9 +26,7 @@ def check_outputs(
     name_leftovers(*(path.parent for path in outputs))
 
 
-def check_paths(
-    outputs: list[Path], inputs: Iterable[Path | str | None], array: str | None, force: bool
-) -> None:
+def check_paths(outputs: list[Path], inputs: Inputs, array: str | None, force: bool) -> None:
     """`check_outputs` for a run that has drafts of its own."""
     taken = [Path(path) for path in inputs if path]
     taken += [path / "metadata.yaml" for path in taken if os.path.isdir(path)]  # of a bag

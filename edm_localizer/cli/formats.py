@@ -16,16 +16,6 @@ FORMATS = ("table", "json", "csv")
 # The digits of each column in a table, unless they are 2.
 _DIGITS = {"id": 0, "x": 3, "y": 3, "z": 3, "sigma": 3, "azimuth": 1, "elevation": 1}
 _VELOCITY = ("vx", "vy", "vz")
-_FIELDS = (
-    "position",
-    "direction",
-    "covariance",
-    "confidence",
-    "id",
-    "velocity",
-    "direction_covariance",
-    "speech",
-)
 _Row = Mapping[str, float | Decimal | None]
 
 
@@ -75,7 +65,7 @@ def _cell(form: str, name: str, value: float | Decimal | None) -> str:
 
 
 def _fields(source: Source) -> dict[str, object]:
-    return {name: np.asarray(getattr(source, name)).tolist() for name in _FIELDS}
+    return {name: np.asarray(value).tolist() for name, value in vars(source).items()}
 
 
 def _cells(source: Source) -> dict[str, float | None]:

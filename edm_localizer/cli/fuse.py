@@ -54,10 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     if len(set(names)) < len(names):
         raise InputError("A --board is given twice. Give each once.")
     with contextlib.ExitStack() as stack:
-        boards = {
-            name: stack.enter_context(open_recording(_input(*board), label=f"{name}: "))
-            for name, board in zip(names, arguments.board)
-        }
+        boards = {name: stack.enter_context(_open(name, *b)) for name, b in zip(names, arguments.board)}
         _check_frames(boards)
         stamped = all(board.bag for board in boards.values())
         starts = _starts(boards, stamped)
@@ -93,20 +90,20 @@ def _print_stream(estimates: Iterable[Estimate], form: str, start: int | None) -
     pending = formats.header(form, stream=True, stamped=start is not None)  # until the settings have worked
     for estimate in estimates:
         stamp = None if start is None else start + round(estimate.time * NANOSECONDS)
-        print("\n".join(pending + formats.lines(form, estimate.sources, estimate.time, stamp)), flush=True)
+        if not show(pending + formats.lines(form, estimate.sources, estimate.time, stamp)):
+            return
         pending = []
-    if pending:
-        show(pending)
+    show(pending)
 
 
-def _input(name: str, array: str) -> argparse.Namespace:
-    """The flags with which `locate` would open this board."""
+def _open(label: str, name: str, array: str) -> contextlib.AbstractContextManager[Recording]:
+    """Open a board as `locate` would."""
     if name == "-":
         raise InputError("fuse cannot read standard input. Record each board to a file.")
     parser = argparse.ArgumentParser()
     add_input_arguments(parser)
-    parser.set_defaults(input=[Path(name)], array=array)
-    return parser.parse_args([])
+    parser.set_defaults(input=[Path(name)], array=array, label=f"{label}: ")
+    return open_recording(parser.parse_args([]))
 
 
 def _check_frames(boards: dict[str, Recording]) -> None:

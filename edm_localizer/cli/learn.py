@@ -9,8 +9,7 @@ from ..array import with_own_sounds
 from ..calibration.learn import Learner
 from ..files.arrays import array_files, format_array, learned
 from ..files.writing import check_array_output
-from .check import paragraph
-from .console import note, show
+from .console import note, paragraph, show
 from .files import check_outputs, same, write
 from .options import add_settings, settings_from
 from .recordings import add_input_arguments, open_recording
@@ -32,13 +31,11 @@ def run(arguments: argparse.Namespace) -> int:
     with open_recording(arguments) as recording:
         array = with_own_sounds(recording.array, None) if arguments.afresh else recording.array
         learner = Learner(array, recording.sample_rate, settings)
-        for samples in recording.samples(
-            "To learn, leave --target-frame out and keep the microphones still."
-        ):
+        advice = "To learn, leave --target-frame out and keep the microphones still."
+        for samples in recording.samples(advice):
             learner.push(samples)
     lesson = learner.finish()
-    if lesson.report:
-        show(map(paragraph, lesson.report))
+    show(map(paragraph, lesson.report))
     for text in lesson.warnings:
         note(text)
     adds = not arguments.afresh and any(same(arguments.write, path) for path in array_files(arguments.array))

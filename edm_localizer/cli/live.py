@@ -10,7 +10,6 @@ import math
 import os
 import pickle
 import sys
-import tempfile
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import IO
@@ -36,7 +35,6 @@ def add_live_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", metavar="NAME", help="A card that 'edm-localizer devices' lists, in place of INPUT.")
     seconds = ranged(float, 0.01, 1e9, "a number of seconds from 0.01")
     add("--duration", type=seconds, metavar="S", help="Seconds to take from it or -. Default: to Ctrl-C.")
-    parser.set_defaults(spool=None)
 
 
 def live_name(arguments: argparse.Namespace) -> str | None:
@@ -59,15 +57,6 @@ def live_name(arguments: argparse.Namespace) -> str | None:
     return None
 
 
-@contextlib.contextmanager
-def rereadable(arguments: argparse.Namespace) -> Iterator[None]:
-    """Within this, live audio is recorded whole when it is first opened, and may be read many times."""
-    with contextlib.ExitStack() as stack:
-        if live_name(arguments) is not None:
-            arguments.spool = stack.enter_context(tempfile.TemporaryFile())
-        yield
-
-
 def _unspooled(file: IO[bytes]) -> Iterator[Block]:
     place, end = 0, file.seek(0, os.SEEK_END)
     while file.seek(place) < end:  # Several readings may be under way.
@@ -86,22 +75,24 @@ def _descriptor(path: Path, stack: contextlib.ExitStack) -> int:
 class LiveAudio:
     """Live audio, which a signal ends as its duration does.
 
-    Unless it is `rereadable`, each call of `blocks` repeats only the first block, and then reads on.
+    With a file as its `spool`, it is recorded whole at first, and may be read many times. Without one, each
+    call of `blocks` repeats only the first block, and then reads on.
     `cut` tells whether it has ended before its time.
     """
 
     channel_hint = " arecord takes their number as -c."
     progress = 0.0
 
-    def __init__(self, arguments: argparse.Namespace, array: MicArray, warn: Warnings) -> None:
-        self._arguments, self._warn = arguments, warn
-        self._spool: IO[bytes] | None = arguments.spool
+    def __init__(
+        self, arguments: argparse.Namespace, array: MicArray, warn: Warnings, spool: IO[bytes] | None
+    ) -> None:
+        self._arguments, self._warn, self._spool = arguments, warn, spool
         self._heard = self.cut = False
         self._source = self._listen(array)
-        self._first = [] if self._spool and self._spool.seek(0, os.SEEK_END) else [next(self._source)]
+        self._first = next(self._source)
 
     def blocks(self) -> Iterator[Block]:
-        blocks = itertools.chain(self._first, self._source)
+        blocks = itertools.chain([self._first], self._source)
         if self._spool is None:
             return blocks
         if not self._spool.seek(0, os.SEEK_END):

@@ -53,8 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     settings, stream = settings_from(arguments), bool(arguments.stream or arguments.write_bag)
     check_truth_arguments(arguments)
-    if arguments.plot:
-        plots.check_target(arguments.plot)
+    plots.check_target(arguments.plot)
     if arguments.write_bag:
         bags.require()
         from ..bags import writer
@@ -69,9 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
         sinks: list[_Sink] = [score.add] if score else []
         if arguments.write_bag:
             bag = stack.enter_context(writer.new_bag(arguments.write_bag))
-            sinks.append(
-                writer.EstimateWriter(bag, recording.mounting, recording.placed, settings.exclude).add
-            )
+            store = writer.EstimateWriter(bag, recording.mounting, recording.placed, settings.exclude)
+            sinks.append(store.add)
         (_stream if stream else _whole)(recording, settings, arguments, sinks)
     if arguments.write_bag:
         note(f"Wrote {arguments.write_bag}")
@@ -104,7 +102,8 @@ def _whole(
 def _stream(
     recording: Recording, settings: Settings, arguments: argparse.Namespace, sinks: list[_Sink]
 ) -> None:
-    pose = recording.mounting.pose_at(recording.placed)
+    array = MicArray(recording.posture(recording.placed), recording.array.channels)
+    bounds = settings.bounds if recording.mounting.pose_at(recording.placed) == Transform() else None
     stamped = recording.bag is not None
     # Held back until the settings are known to work.
     pending = formats.header(arguments.format, stream=True, stamped=stamped)
@@ -124,8 +123,4 @@ def _stream(
             break
     show(pending)
     if arguments.plot:
-        array = MicArray(
-            recording.array.positions @ pose.matrix().T + pose.translation, recording.array.channels
-        )
-        bounds = settings.bounds if pose == Transform() else None
         plots.save(plots.stream_figure(drawn, array, bounds, recording.name), arguments.plot, empty=not drawn)

@@ -6,19 +6,16 @@ import argparse
 import errno
 import sys
 from collections.abc import Sequence
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import NoReturn
 
 from ..errors import InputError
 from ..files.writing import NO_SPACE
-from . import arrays, calibrate, check, devices, fuse, learn, locate, separate, simulate
 from .console import note, show
 from .ending import Signalled, unwinding
 
-COMMANDS = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (locate, separate, fuse, check, calibrate, learn, simulate, arrays, devices)
-}
+#: Each is a module. Only the one that runs is imported, since some take a second to load.
+COMMANDS = ("locate", "separate", "fuse", "check", "calibrate", "learn", "simulate", "arrays", "devices")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +23,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     # An abbreviation that works today would break when a later flag shares its first letters.
     parser = _Parser(
         prog="edm-localizer", description="Locate sound sources with a microphone array.", allow_abbrev=False
@@ -34,19 +31,20 @@ def build_parser() -> argparse.ArgumentParser:
     version = next((found.version for found in metadata.distributions(name="edm_localizer")), "not installed")
     parser.add_argument("--version", action="version", version=f"%(prog)s {version}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, module in COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        )
+    for name in names:
+        module = import_module(f"{__package__}.{name}")
+        one = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        one.set_defaults(run=module.run)
+        module.add_arguments(one)
     return parser
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str]) -> int:
     if sys.stdout is None:
         raise InputError("Standard output is closed. To drop the results, send them to /dev/null.")
     try:
-        arguments = build_parser().parse_args(argv)
-        return COMMANDS[arguments.command].run(arguments)
+        arguments = build_parser([name for name in COMMANDS if name in argv[:1]] or COMMANDS).parse_args(argv)
+        return arguments.run(arguments)
     finally:
         show([])
 
@@ -65,7 +63,7 @@ def _cause(error: Exception) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         with unwinding():
-            return _run(argv)
+            return _run(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         return 0
     except (InputError, OSError, MemoryError) as error:

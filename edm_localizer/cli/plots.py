@@ -25,11 +25,12 @@ INK, BLUE, RED, GREY = "#222222", "#0072b2", "#d55e00", "#aaaaaa"
 VIEWS = (("From above", 1), ("From the side", 2))  # a title and the vertical axis; x runs across
 
 
-def check_target(path: Path) -> None:
-    """Raise `InputError` now if no figure could be drawn for `path` later."""
-    if path.suffix.lower() not in SUFFIXES:
+def check_target(path: Path | None) -> None:
+    """Raise `InputError` now if a `path` is given for which no figure could be drawn later."""
+    if path and path.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell what kind of picture {path} is. End its name with .png, .svg or .pdf.")
-    new_figure("", (1, 1))
+    if path:
+        new_figure("", (1, 1))
 
 
 def new_figure(title: str, inches: tuple[float, float]) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,6 +25,7 @@ from ..search.silence import FAINT, NOTHING_HEARD
 from ..stream.mounting import Mounting
 from ..stream.timeline import Timeline
 from ..stream.transforms import TransformError, TransformTree, frame_name
+from ..tracking.poses import moved
 from .console import Warnings, with_progress
 from .live import LiveAudio, add_live_arguments, live_name
 from .options import ranged
@@ -51,6 +53,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="A sound file, its channels or parts as files, a bag (a folder, .mcap, .db3 or .bag), "
         "or - for WAV or raw PCM on standard input.",
     )
+    parser.set_defaults(label="")  # It begins each warning.
     add_live_arguments(parser)
     group = parser.add_argument_group("geometry")
     either = group.add_mutually_exclusive_group()
@@ -170,9 +173,9 @@ class Recording:
     def blocks(self, *, progress: bool = True) -> Iterator[Block]:
         """Yield the audio from its start, with its stamps, gaps and changes of format."""
         blocks = self._audio.blocks()
-        for block in (
-            with_progress(blocks, lambda: self._audio.progress) if progress and self.duration else blocks
-        ):
+        if progress and self.duration:
+            blocks = with_progress(blocks, lambda: self._audio.progress)
+        for block in blocks:
             self.end = block.stamp + round(block.duration * NANOSECONDS)
             yield block
 
@@ -183,7 +186,7 @@ class Recording:
         """
         timeline, gaps, due = Timeline(), 0, self.placed
         self.rewind()
-        resting = self._posture(self.placed)
+        resting = self.posture(self.placed)
         for block in self.blocks():
             if (block.sample_rate, block.samples.shape[1]) != (self.sample_rate, self.channel_count):
                 text = f"The audio changes its format after {self.seconds(block.stamp):.1f} s."
@@ -211,14 +214,13 @@ class Recording:
             cause = "messages were lost, or the driver started again" if self.bag else "the card lost samples"
             self.warn(f"The audio breaks off {times}: {cause}.")
 
-    def _posture(self, stamp: int) -> np.ndarray:
+    def posture(self, stamp: int) -> np.ndarray:
         """Return (microphones, 3) positions in the frame of the results."""
-        pose = self.mounting.pose_at(stamp)
-        return self.mounting.array_at(stamp).positions @ pose.matrix().T + pose.translation
+        return moved(self.mounting.array_at(stamp).positions, self.mounting.pose_at(stamp).homogeneous())
 
     def _check_still(self, resting: np.ndarray, stamp: int, advice: str) -> None:
         with contextlib.suppress(TransformError):
-            shift = self._posture(stamp) - resting
+            shift = self.posture(stamp) - resting
             turn = np.linalg.norm(shift - shift.mean(axis=0), axis=1).max() / (self.array.aperture / 2)
             if np.linalg.norm(shift, axis=1).max() > STILL_DISTANCE or turn > STILL_ANGLE:
                 self.warn(
@@ -231,27 +233,36 @@ class Recording:
 
 @contextlib.contextmanager
 def open_recording(
-    arguments: argparse.Namespace, *, transforms: bool = False, scale: float = 1.0, label: str = ""
+    arguments: argparse.Namespace, *, transforms: bool = False, scale: float = 1.0, rereadable: bool = False
 ) -> Iterator[Recording]:
     """Open what the flags of `add_input_arguments` name, and check that audio and geometry fit.
 
     With `transforms`, a bag's TF is read even if the geometry does not need it. The positions in an
-    array file are multiplied by `scale`. A `label` begins each warning.
+    array file are multiplied by `scale`. Live audio can be read twice only if it is `rereadable`.
     """
-    paths, live, warn = arguments.input, live_name(arguments), Warnings(label)
-    framed = any(getattr(arguments, flag) for flag in _TF_FLAGS)
-    tree = TransformTree() if transforms or framed else None
+    live, warn = live_name(arguments), Warnings(arguments.label)
+    tree = TransformTree() if transforms or any(getattr(arguments, flag) for flag in _TF_FLAGS) else None
     mounting = _mounting(arguments, tree, scale)
-    if live is not None:
-        _refuse_bag_flags(arguments, "live audio")
-        with contextlib.closing(LiveAudio(arguments, mounting.nominal, warn)) as heard:
+    with contextlib.ExitStack() as stack:
+        if live is not None:
+            _refuse_bag_flags(arguments, "live audio")
+            spool = stack.enter_context(tempfile.TemporaryFile()) if rereadable else None
+            stack.callback((heard := LiveAudio(arguments, mounting.nominal, warn, spool)).close)
             yield Recording(live, heard, mounting, 0.0, warn)
-        return
-    kinds = {bags.is_bag(path) for path in paths}
-    if kinds == {False}:
-        yield _open_sound(arguments, mounting, warn)
-        return
-    if len(kinds) > 1:
+        elif any(map(bags.is_bag, arguments.input)):
+            yield _open_bag(arguments, mounting, tree, warn, stack)
+        else:
+            yield _open_sound(arguments, mounting, warn)
+
+
+def _open_bag(
+    arguments: argparse.Namespace,
+    mounting: Mounting,
+    tree: TransformTree | None,
+    warn: Warnings,
+    stack: contextlib.ExitStack,
+) -> Recording:
+    if not all(map(bags.is_bag, paths := arguments.input)):
         raise InputError("INPUT mixes bags and other files. Give one bag, or only sound files.")
     bags.require()
     from ..bags.audio import BagAudio
@@ -260,17 +271,15 @@ def open_recording(
     topics = _names([*(arguments.topic or ()), *(arguments.channel_topics or ())])
     sample_format = arguments.sample_format and pcm.format_name(arguments.sample_format)
     given = AudioFormat(arguments.sample_rate, arguments.channel_count, sample_format)
-    with contextlib.closing(Bag(paths, warn)) as bag:
-        audio = BagAudio(bag, topics, given, tree, warn)
-        duration = (bag.end - bag.start) / NANOSECONDS
-        try:
-            recording = Recording(paths[0].resolve().name, audio, mounting, duration, warn, bag)
-        except TransformError as error:
-            frames = tree.frames if tree else []
-            known = ", ".join(frames[:_MOST_FRAMES]) + (", ..." if len(frames) > _MOST_FRAMES else "")
-            hint = f"The bag's frames: {known}." if frames else "The bag has none: record both topics."
-            raise TransformError(f"{error} {hint}") from None
-        yield recording
+    stack.callback((bag := Bag(paths, warn)).close)
+    audio, duration = BagAudio(bag, topics, given, tree, warn), (bag.end - bag.start) / NANOSECONDS
+    try:
+        return Recording(paths[0].resolve().name, audio, mounting, duration, warn, bag)
+    except TransformError as error:
+        frames = tree.frames if tree else []
+        known = ", ".join(frames[:_MOST_FRAMES]) + (", ..." if len(frames) > _MOST_FRAMES else "")
+        hint = f"The bag's frames: {known}." if frames else "The bag has none: record both topics."
+        raise TransformError(f"{error} {hint}") from None
 
 
 def mic_frames(arguments: argparse.Namespace) -> list[str]:

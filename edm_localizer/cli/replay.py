@@ -27,17 +27,14 @@ def replay(
 
     With `directions`, those are enough, and want of a position needs no reason.
     """
-    gaps, heard, located, why_not, warn = 0, False, False, "", recording.warn
-
-    def on_break(kind: Break) -> None:
-        nonlocal gaps
-        gaps += 1
+    breaks: list[Break] = []
+    heard, located, why_not, warn = False, False, "", recording.warn
 
     def skipped(error: InputError) -> None:
         warn(f"Some of the audio gives no estimates. {error}", type(error).__name__)
 
     pipeline = Pipeline(
-        recording.mounting, settings, on_break=on_break, on_unplaced=skipped, listener=listener
+        recording.mounting, settings, on_break=breaks.append, on_unplaced=skipped, listener=listener
     )
     for block in recording.blocks(progress=progress):
         try:
@@ -59,6 +56,6 @@ def replay(
         yield from results
     yield from pipeline.flush(final=True)
     pipeline.end_voices()
-    recording.warn_of_gaps(gaps)
+    recording.warn_of_gaps(len(breaks))
     if not located and (reason := why_not or pipeline.status):
         note(warn.label + recording.reason(reason))

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..array import MicArray, overridden
 from ..errors import InputError
+from ..simulation.scene import Interferer, Talker
+from ..simulation.signals import motor, synthetic_speech
 from .options import POINT, ranged
-
-if TYPE_CHECKING:
-    from ..simulation.scene import Interferer
 
 #: Metres from the point under the microphones' centroid that is level with the lowest of them.
 PLACES = {"motor": ((-0.05, -0.2, -0.3), (-0.05, 0.2, -0.3)), "loudspeaker": ((0.15, 0.0, -0.12),)}
@@ -61,9 +59,8 @@ def places(
 def recorded(arguments: argparse.Namespace, array: MicArray) -> MicArray:
     """Return `array` with the reference channels to record. A silent robot adds no channel unasked."""
     references = arguments.reference_channels
-    if references is None and not (
-        arguments.motors or arguments.motor_at or arguments.loudspeaker or arguments.loudspeaker_at
-    ):
+    sounding = arguments.motors or arguments.motor_at or arguments.loudspeaker or arguments.loudspeaker_at
+    if references is None and not sounding:
         references = [channel for channel in array.reference_channels if channel < max(array.channels)]
     return overridden(array, reference_channels=references)
 
@@ -72,9 +69,6 @@ def sounds(
     arguments: argparse.Namespace, where: dict[str, np.ndarray], seconds: float, rate: float
 ) -> dict[str, Interferer]:
     """Return each kind's sound at its places in the room. Alone, the robot does and says other things."""
-    from ..simulation.scene import Interferer, Talker
-    from ..simulation.signals import motor, synthetic_speech
-
     if where and seconds < 0.1:
         raise InputError(f"The talkers speak for {seconds:.2g} s. Give the robot's sounds at least 0.1 s.")
     found = {}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -54,7 +53,6 @@ class AudioInput:
         fix = f"Remap audio_info to a topic of type {INFO_TYPE}."
         self._info = Follower(node, "audio_info", [INFO_TYPE], self._on_info, fix=fix, latched=True)
         self._description: Any = None
-        self._describing = threading.Lock()  # An AudioInfo may come while the stream is being replaced.
         self._followers: list[Follower] = []
         self._follow(list(mono_topics))
         self._unreadable = ""
@@ -142,10 +140,7 @@ class AudioInput:
         for follower in self._followers:
             follower.close()
         self._mono_topics = mono_topics
-        stream = Decoder(self._given, channel_topics=len(mono_topics), on_notice=self._on_notice)
-        with self._describing:
-            stream.describe(self._description)
-            self._stream = stream
+        self._stream = Decoder(self._given, channel_topics=len(mono_topics), on_notice=self._on_notice)
         fix = f"{'Set channel_topics to topics' if mono_topics else 'Remap audio to a topic'} of type "
         fix += f"{type_list()}."
         self._followers = [
@@ -159,16 +154,12 @@ class AudioInput:
         given = self._given
         complete = given.sample_rate and given.channel_count and given.sample_format
         if self._description is not None and (complete or is_compressed(self._description.coding_format)):
-            self._describe(None)
-
-    def _describe(self, info: Any) -> None:
-        with self._describing:
-            self._stream.describe(info)
-            self._description = info
+            self._description = None
 
     def _on_info(self, type_name: str, message: Any) -> None:
         try:
-            self._describe(message)
+            self._stream.describe(message)
+            self._description = message
         except AudioError as error:
             self._diagnostics.report("audio_info", WARN, str(error))
 
@@ -191,6 +182,7 @@ class AudioInput:
         self._diagnostics.count("messages")
         self._overdue = time.monotonic() + SILENCE
         self._check_sequence(channel)
+        self._stream.describe(self._description)  # The executor's thread may have replaced either.
         received = 0 if self._clock.ros_time_is_active else self._receiver.received
         try:
             blocks = self._stream.push(type_name, message, received or self._clock.now().nanoseconds, channel)

@@ -19,9 +19,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..errors import InputError
+from ..errors import InputError, floats
 from ..files.truth import Trajectory, read_truth
 from ..results import Source
+from ..stream.mounting import USUAL_RANGE
 from ..stream.pipeline import Stamped
 from ..stream.transforms import TransformError
 from .console import note
@@ -32,8 +33,6 @@ from .recordings import STILL_DISTANCE, Recording
 #: Seconds before and after its sound for which an estimate may still be of a source.
 GRACE = 0.5
 DEFAULT_PERCENTILE = 95.0
-#: Metres at which a source without a range is taken to be, when sources are paired with the truth.
-USUAL_RANGE = 2.0
 #: Metres and degrees within which an estimate matches its source, unless the limits are wider.
 GATE = 1.0, 30.0
 #: Seconds before and after a match for which its source counts as found.
@@ -78,18 +77,13 @@ def check_truth_arguments(arguments: argparse.Namespace) -> None:
 def _tracks(words: list[str], recording: Recording) -> list[Trajectory]:
     if len(words) == 1 and os.path.isfile(words[0]):
         return read_truth(words[0])
-    try:
-        point = np.array(words if len(words) > 1 else words[0].replace(",", " ").split(), dtype=float)
-    except ValueError:
-        pass
-    else:
+    given = " ".join(words)
+    if (point := floats(words if len(words) > 1 else given.replace(",", " ").split())).ndim:
         if point.shape != (3,) or not (np.abs(point) < 1e8).all():
-            raise InputError(f"--truth is {' '.join(words)}. Give a point as X Y Z in metres.")
+            raise InputError(f"--truth is {given}. Give a point as X Y Z in metres.")
         return [Trajectory(0, np.zeros(1), point[None])]
     if recording.bag is None:
-        raise InputError(
-            f"--truth {' '.join(words)} is neither a file nor a point. Give a CSV file or X Y Z."
-        )
+        raise InputError(f"--truth {given} is neither a file nor a point. Give a CSV file or X Y Z.")
     from ..bags.truth import read_tracks, truth_topics
 
     names = sorted({name for word in words for name in truth_topics(recording.bag, word)})
@@ -170,20 +164,16 @@ class Score:
         """Score one estimate."""
         time, tracks = self._recording.seconds(result.stamp), self._tracks
         sounding = [track for track in tracks if not self._stream or track.silence(time) <= GRACE]
+        candidates = sounding or [min(tracks, key=lambda track: track.silence(time))]
         try:
-            truths = {
-                track.id: self._place(track, time, result.stamp)
-                for track in sounding or [min(tracks, key=lambda track: track.silence(time))]
-            }
+            truths = [self._place(track, time, result.stamp) for track in candidates]
         except TransformError as error:
             self._unplaced, self._why_unplaced = self._unplaced + 1, self._why_unplaced or str(error)
             return
-        sources, numbers = result.estimate.sources, list(truths)
+        sources, origin = result.estimate.sources, result.estimate.origin
         if not sources:
             return
-        errors = np.array(
-            [[_errors(s, result.estimate.origin, point) for point in truths.values()] for s in sources]
-        )
+        errors = np.array([[_errors(source, origin, point) for point in truths] for source in sources])
         ranged = np.array([[source.position is not None] for source in sources])
         costs = np.where(ranged, errors[..., 0], USUAL_RANGE * np.radians(errors[..., 1]))
         near = np.where(ranged, errors[..., 0] <= self._gate[0], errors[..., 1] <= self._gate[1])
@@ -195,7 +185,7 @@ class Score:
             if source.position is not None:
                 self._metres.append(metres)
             if row in pairs and sounding and near[row, column]:
-                self._tallies[numbers[column]].add(source, time, metres, degrees)
+                self._tallies[candidates[column].id].add(source, time, metres, degrees)
             self._untimely += not sounding
 
     def _place(self, track: Trajectory, time: float, stamp: int) -> np.ndarray:
@@ -205,9 +195,7 @@ class Score:
     def _statistics(self) -> dict[str, Any]:
         tallies, count = list(self._tallies.values()), len(self._degrees)
         end = self._recording.seconds(self._recording.end)
-        times = np.array(
-            [each.found(end) if self._stream else (each.count > 0, 1) for each in tallies], float
-        )
+        times = np.array([each.found(end) if self._stream else (min(each.count, 1), 1) for each in tallies])
         recalls = [round(float(found / max(whole, 1e-9)), 6) for found, whole in (*times, times.sum(axis=0))]
         return {
             "recall": recalls[-1],
@@ -242,11 +230,8 @@ class Score:
             if summary := figures[f"{kind}_error"]:
                 parts = (f"{name.replace('p95', '95 %')} {form.format(v)}" for name, v in summary.items())
                 note(f"{kind.title()} error: {', '.join(parts)}")
-        note(
-            "Recall: {recall:.3f}, false share: {false_share:.3f}, id switches: {id_switches}.".format(
-                **figures
-            )
-        )
+        recall, false, switches = figures["recall"], figures["false_share"], figures["id_switches"]
+        note(f"Recall: {recall:.3f}, false share: {false:.3f}, id switches: {switches}.")
         if missed and arguments.min_recall is None:
             note("Warning: a true source is never found. That only fails the test with --min-recall.")
         verdicts = self._verdicts(figures)

@@ -18,6 +18,12 @@ from ..errors import InputError, floats
 from ..files.arrays import array_files, format_array
 from ..files.soundfiles import SoundFile
 from ..files.truth import Trajectory, format_truth
+from ..simulation import Room, Talker, simulate
+from ..simulation.clocks import reclocked
+from ..simulation.motion import straight
+from ..simulation.room import off_the_walls
+from ..simulation.scene import Interferer
+from ..simulation.signals import resample, synthetic_speech
 from . import boards, robot
 from .console import note
 from .files import check_outputs, write
@@ -90,12 +96,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..simulation import Room, Talker, simulate  # slow to import, and no other command needs it
-    from ..simulation.clocks import reclocked
-    from ..simulation.motion import straight
-    from ..simulation.room import off_the_walls
-    from ..simulation.scene import Interferer
-
     rate = checked_rate(arguments.sample_rate)
     array = MicArray(DEFAULT_MICROPHONES) if arguments.array is None else MicArray.load(arguments.array)
     arrays, clocks = boards.arrays(arguments) or [robot.recorded(arguments, array)], boards.clocks(arguments)
@@ -105,41 +105,22 @@ def run(arguments: argparse.Namespace) -> int:
     room = Room(tuple(arguments.room), arguments.t60, arguments.diffuse_tail)
     size = np.array(room.size, dtype=float)
     origin = size / 2 - centroid if arguments.origin is None else np.array(arguments.origin)
-    places = np.array(arguments.talker or [centroid + DEFAULT_OFFSET])
-    microphones = off_the_walls(microphones, 0 - origin, size - origin)
-    _check_inside("Microphone", microphones, 0 - origin, size - origin)
-    _check_inside("Talker", places, 0 - origin, size - origin)
-    for flag in ("to", "speech", "start", "turn"):
-        if (values := getattr(arguments, flag)) and len(values) != len(places):
-            raise InputError(
-                f"There are {len(values)} --{flag} for {len(places)} --talker. Give one for each."
-            )
-    goals = np.array(arguments.to or places)
-    _check_inside("The goal of talker", goals, 0 - origin, size - origin)
-    own_places = robot.places(arguments, arrays[0], 0 - origin, size - origin)
-    for kind, points in own_places.items():
-        _check_inside(kind.capitalize(), points, 0 - origin, size - origin)
-
-    talkers, tracks = [], []
-    for number, (start, signal) in enumerate(_speeches(arguments, len(places), rate)):
-        times, ends = np.array([start, start + len(signal) / rate]), np.array([places[number], goals[number]])
-        tracks.append(Trajectory(number, times, ends))
-        if walks := np.ptp(ends, axis=0).any():
-            _check_walk(tracks[-1], microphones)
-        where = straight(times, ends + origin) if walks else ends[0] + origin
-        facing = _facing(centroid - ends[0], arguments.turn[number]) if arguments.turn else None
-        talkers.append(Talker(where, np.pad(signal, (round(start * rate), 0)), facing))
-    snr = None if arguments.snr == np.inf else arguments.snr
-    options = {name: getattr(arguments, name) for name in ("seed", "mismatch", "sphere")}
+    walls = np.array([0 - origin, size - origin])  # in the array's frame
+    microphones = _inside("Microphone", off_the_walls(microphones, *walls), walls)
+    talkers, tracks = _talkers(arguments, microphones, centroid, walls, rate)
     seconds = max(len(talker.signal) for talker in talkers) / rate
-    own = robot.sounds(arguments, {kind: at + origin for kind, at in own_places.items()}, seconds, rate)
+    places = robot.places(arguments, arrays[0], *walls)
+    places = {kind: _inside(kind.capitalize(), at, walls) + origin for kind, at in places.items()}
+    own = robot.sounds(arguments, places, seconds, rate)
     sounds = [_sound(words, seconds, rate) for words in arguments.sound]
-    _check_inside("Sound", np.reshape([place for place, *_ in sounds], (-1, 3)), 0 - origin, size - origin)
+    _inside("Sound", np.array([place for place, *_ in sounds]), walls)
     others = [Interferer([Talker(place + origin, signal)], level) for place, signal, level in sounds]
+    options = {name: getattr(arguments, name) for name in ("seed", "mismatch", "sphere")}
     options.update(interferers=[*own.values(), *others], alone=arguments.robot_alone)
+    snr = None if arguments.snr == np.inf else arguments.snr
     audio = simulate(room, microphones + origin, talkers, rate, snr=snr, **options)
 
-    files = {}
+    files, tracks = {}, [] if arguments.robot_alone else tracks
     heard = np.split(audio, np.cumsum([len(each) for each in arrays])[:-1], axis=1)
     for number, (array, (sound, array_file)) in enumerate(zip(arrays, paths)):
         samples = reclocked(heard[number], rate, *clocks[number]) if len(clocks) else heard[number]
@@ -151,20 +132,49 @@ def run(arguments: argparse.Namespace) -> int:
         if sound.suffix in BAG_TYPES:
             from ..bags.scene import write_scene
 
-            write_scene(
-                sound, to_int16(stream), round(rate), array, origin, [] if arguments.robot_alone else tracks
-            )
+            write_scene(sound, to_int16(stream), round(rate), array, origin, tracks)
             note(f"Wrote {sound}")
         else:
             encoded = io.BytesIO()
             soundfile.write(encoded, stream, round(rate), "PCM_16", format=FILE_TYPES[sound.suffix.lower()])
             files[sound] = encoded.getvalue()
         files[array_file] = format_array(array).encode()
-    if not arguments.robot_alone:
+    if tracks:
         files[truth] = format_truth(tracks).encode()
     write(files, force=arguments.force)
-    note("The room, as --bounds: " + " ".join(f"{round(v, 3) + 0:g}" for v in (*-origin, *(size - origin))))
+    note("The room, as --bounds: " + " ".join(f"{round(v, 3) + 0:g}" for v in walls.flat))
     return 0
+
+
+def _talkers(
+    arguments: argparse.Namespace,
+    microphones: np.ndarray,
+    centroid: np.ndarray,
+    walls: np.ndarray,
+    rate: float,
+) -> tuple[list[Talker], list[Trajectory]]:
+    """The talkers in the room's frame, and their truth in the array's."""
+    places = _inside("Talker", np.array(arguments.talker or [centroid + DEFAULT_OFFSET]), walls)
+    for flag in ("to", "speech", "start", "turn"):
+        if (given := getattr(arguments, flag)) and len(given) != len(places):
+            raise InputError(
+                f"There are {len(given)} --{flag} for {len(places)} --talker. Give one for each."
+            )
+    goals = _inside("The goal of talker", np.array(arguments.to or places), walls)
+    talkers, tracks, rng = [], [], np.random.default_rng(arguments.seed)
+    for number, start in enumerate(arguments.start or [0.0] * len(places)):
+        if arguments.speech:
+            signal = _read(arguments.speech[number], arguments.duration, rate)
+        else:
+            signal = synthetic_speech(arguments.duration or 3.0, rate, rng)
+        times, ends = np.array([start, start + len(signal) / rate]), np.array([places[number], goals[number]])
+        tracks.append(Trajectory(number, times, ends))
+        if walks := np.ptp(ends, axis=0).any():
+            _check_walk(tracks[-1], microphones)
+        where = straight(times, ends - walls[0]) if walks else ends[0] - walls[0]
+        facing = _facing(centroid - ends[0], arguments.turn[number]) if arguments.turn else None
+        talkers.append(Talker(where, np.pad(signal, (round(start * rate), 0)), facing))
+    return talkers, tracks
 
 
 def _facing(to_array: np.ndarray, degrees: float) -> np.ndarray:
@@ -217,7 +227,9 @@ def _output_paths(sound: Path, array: MicArray) -> list[Path]:
     return [sound, sound.with_suffix(".array.yaml")]
 
 
-def _check_inside(name: str, points: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+def _inside(name: str, points: np.ndarray, walls: np.ndarray) -> np.ndarray:
+    """Return `points`, unless one is beyond the room's (2, 3) lowest or highest corner."""
+    low, high = walls
     for index, point in enumerate(points):
         if not np.all((point > low) & (point < high)):
             raise InputError(
@@ -225,6 +237,7 @@ def _check_inside(name: str, points: np.ndarray, low: np.ndarray, high: np.ndarr
                 f"{low.round(3).tolist()} to {high.round(3).tolist()} in the array's frame. "
                 "Move it, or change --room or --origin."
             )
+    return points
 
 
 def _check_walk(track: Trajectory, microphones: np.ndarray) -> None:
@@ -243,17 +256,6 @@ def _check_walk(track: Trajectory, microphones: np.ndarray) -> None:
         )
 
 
-def _speeches(arguments: argparse.Namespace, count: int, rate: float) -> list[tuple[float, np.ndarray]]:
-    """Each talker's start in seconds and mono signal."""
-    from ..simulation.signals import synthetic_speech
-
-    starts, seconds = arguments.start or [0.0] * count, arguments.duration
-    if not arguments.speech:
-        rng = np.random.default_rng(arguments.seed)
-        return [(start, synthetic_speech(seconds or 3.0, rate, rng)) for start in starts]
-    return [(start, _read(name, seconds, rate)) for start, name in zip(starts, arguments.speech)]
-
-
 def _sound(words: list[str], seconds: float, rate: float) -> tuple[np.ndarray, np.ndarray, float]:
     """The place, `seconds` of mono signal and the level of one --sound."""
     name, (*place, level) = words[0], floats(words[1:]).flat
@@ -264,8 +266,6 @@ def _sound(words: list[str], seconds: float, rate: float) -> tuple[np.ndarray, n
 
 def _read(name: str, seconds: float | None, rate: float) -> np.ndarray:
     """A sound file or its first `seconds`, mono at `rate`."""
-    from ..simulation.signals import resample
-
     sound = SoundFile(name)
     if seconds is None and sound.samples > MAX_SECONDS * sound.sample_rate:
         raise InputError(f"{name} is longer than {MAX_SECONDS:g} s. Take its beginning with --duration.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,15 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..audio.blocks import nanoseconds
+from ..audio.blocks import NANOSECONDS, nanoseconds
 from ..errors import AudioError
-from .cdr import stamped_bytes
 
 INFO_TYPE = "audio_common_msgs/msg/AudioInfo"
 #: Bare bytes, which is what the ReSpeaker drivers send on each of their topics.
 BARE_TYPE = "audio_common_msgs/msg/AudioData"
 #: The same with a header. It comes a hundred times a second, so it may also be given still serialized.
 STAMPED_TYPE = "audio_common_msgs/msg/AudioDataStamped"
+#: By the second byte of a serialized message: plain CDR of version 1 or 2, big- or little-endian.
+_ORDERS = {0: ">", 1: "<", 6: ">", 7: "<"}
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,9 @@ class Packet(NamedTuple):
     """
 
     data: bytes
-    sample_rate: int
-    channel_count: int
-    sample_format: str
+    sample_rate: int = 0
+    channel_count: int = 0
+    sample_format: str = ""
     stamp: int = 0
     frame_id: str = ""
     stamp_at_end: bool = False
@@ -83,16 +85,30 @@ def _audio_data(message: Any, known: AudioFormat, stamp: int = 0, frame_id: str 
             "This AudioData is that of mgonzs13/audio_common, not of ros-drivers/audio_common. "
             "Use the driver's AudioStamped topic, or source the audio_common_msgs that the driver uses."
         )
-    form = known.sample_rate, known.channel_count, known.sample_format
-    return Packet(_bytes(message.data), *form, stamp, frame_id, opaque=True)
+    return Packet(_bytes(message.data), stamp=stamp, frame_id=frame_id, opaque=True)
+
+
+def stamped_bytes(message: bytes) -> tuple[int, str, bytes]:
+    """The nanoseconds, frame and data of a message that is a `std_msgs/Header` and a `uint8[]`."""
+    if len(message) >= 20 and (order := _ORDERS.get(message[1])):
+        seconds, fraction, letters = struct.unpack_from(f"{order}iII", message, 4)
+        start = 20 + letters + -letters % 4
+        if start <= len(message):
+            end = start + struct.unpack_from(f"{order}I", message, start - 4)[0]
+            if end <= len(message):
+                frame_id = message[16 : 15 + letters].decode(errors="replace")
+                return seconds * NANOSECONDS + fraction, frame_id, message[start:end]
+    raise AudioError(
+        "The message is not a header and bytes. Give the driver and the node the same audio_common_msgs."
+    )
 
 
 def _audio_data_stamped(message: Any, known: AudioFormat) -> Packet:
+    """Reading its bytes takes a tenth of the time that rclpy's message object does."""
     if not isinstance(message, bytes):
         return _audio_data(message.audio, known, *_header(message))
     stamp, frame_id, data = stamped_bytes(message)
-    form = known.sample_rate, known.channel_count, known.sample_format
-    return Packet(data, *form, stamp, frame_id, opaque=True)
+    return Packet(data, stamp=stamp, frame_id=frame_id, opaque=True)
 
 
 #: The array and the type of number for each PortAudio format code.
@@ -134,16 +150,9 @@ def _gst_audio(message: Any, known: AudioFormat) -> Packet:
         name += "BE" if message.is_bigendian else "LE"
     if message.layout not in (0, 1):
         raise AudioError(f"The audio has layout {message.layout}. Publish 0 (interleaved) or 1 (planar).")
-    return Packet(
-        _bytes(message.data),
-        int(message.sample_rate),
-        int(message.channels),
-        name,
-        *_header(message),
-        planar=message.layout == 1,
-        frames=int(message.frames),
-        position=int(message.seq_num),
-    )
+    form = int(message.sample_rate), int(message.channels), name
+    packet = Packet(_bytes(message.data), *form, *_header(message), planar=message.layout == 1)
+    return packet._replace(frames=int(message.frames), position=int(message.seq_num))
 
 
 def _raw_audio(message: Any, known: AudioFormat) -> Packet:
@@ -180,10 +189,10 @@ def _multi_array(dtype: str, message: Any, known: AudioFormat) -> Packet:
         )
     if len(sizes) == 2:
         axis = _channel_axis(dimensions, known.channel_count)
-        return Packet(data, known.sample_rate, sizes[axis], name or "U8", planar=axis == 0)
+        return Packet(data, channel_count=sizes[axis], sample_format=name or "U8", planar=axis == 0)
     if dtype in ("byte", "u1"):
-        return Packet(data, known.sample_rate, known.channel_count, known.sample_format or name, opaque=True)
-    return Packet(data, known.sample_rate, known.channel_count, name)
+        return Packet(data, sample_format=known.sample_format or name, opaque=True)
+    return Packet(data, sample_format=name)
 
 
 #: How to read each type of audio message, by its ROS 2 name or as rosbags spells its ROS 1 name.
@@ -219,8 +228,6 @@ def read(type_name: str, message: Any, known: AudioFormat) -> Packet:
         raise AudioError(
             f"This {type_name} lacks a field of the usual one ({error}). Use the driver's released messages."
         ) from None
-    if packet.sample_rate and packet.channel_count and packet.sample_format:
-        return packet
     return packet._replace(
         sample_rate=packet.sample_rate or known.sample_rate,
         channel_count=packet.channel_count or known.channel_count,

@@ -48,8 +48,7 @@ class OutputMessages:
 
     def __init__(self, types: Types) -> None:
         self._types = types
-        self._new = {topic: types(name) for topic, name in TOPICS.items()}
-        self._kept = {topic: self._new[topic]() for topic in ("position", "pose", "direction")}
+        self._kept = {topic: types(TOPICS[topic])() for topic in ("position", "pose", "direction")}
         self.markers = Markers(types)
         self._drawn: tuple[MicArray, object, Any] | None = None
 
@@ -58,10 +57,9 @@ class OutputMessages:
 
         Making a message costs more than sending it, so the next call may fill the same one again.
         """
-        head, new = header(self._types, result.stamp, result.frame_id), self._new
+        head, kept = header(self._types, result.stamp, result.frame_id), self._kept
         strongest = result.estimate.sources[0]
         position, covariance = strongest.position, strongest.covariance
-        kept = self._kept
         for message in kept.values():
             message.header = head
         if position is not None and wanted("position"):
@@ -77,27 +75,27 @@ class OutputMessages:
         if places and wanted("sources"):
             pose = self._types("geometry_msgs/msg/Pose")
             poses = [pose(position=self.markers.point(place)) for place in places]
-            yield "sources", new["sources"](header=head, poses=poses)
+            yield "sources", self._types(TOPICS["sources"])(header=head, poses=poses)
         if wanted("markers"):
             yield "markers", self.markers.sources(result, head)
 
     def tracks(self, result: Stamped) -> Any:
         """Return a `vision_msgs/Detection3DArray`. A direction is the point 1 m along it, at any range."""
         head, detections = header(self._types, result.stamp, result.frame_id), []
+        new_hypothesis = self._types("vision_msgs/msg/ObjectHypothesisWithPose")
+        new_detection = self._types("vision_msgs/msg/Detection3D")
         for source in result.estimate.sources:
             kind, position, covariance = "position", source.position, source.covariance
             if position is None or covariance is None:
                 kind, position = "direction", result.estimate.origin + source.direction
                 along = UNKNOWN_RANGE * np.outer(source.direction, source.direction)
                 covariance = along + np.asarray(source.direction_covariance)
-            found = self._types("vision_msgs/msg/ObjectHypothesisWithPose")()
+            found = new_hypothesis()
             _fill_pose(found.pose, position, covariance)
             found.hypothesis.class_id, found.hypothesis.score = kind, float(source.confidence)
-            detection = self._types("vision_msgs/msg/Detection3D")(
-                header=head, results=[found], id=str(source.id)
-            )
+            detection = new_detection(header=head, results=[found], id=str(source.id))
             if source.speech is not None:
-                label = self._types("vision_msgs/msg/ObjectHypothesisWithPose")(pose=found.pose)
+                label = new_hypothesis(pose=found.pose)
                 label.hypothesis.class_id, label.hypothesis.score = "speech", float(source.speech)
                 detection.results.append(label)
             box = detection.bbox
@@ -118,10 +116,8 @@ class OutputMessages:
     def goal(self, stamp: int, frame_id: str, pose: Transform) -> Any:
         """Return a `geometry_msgs/PoseStamped`."""
         message = self._types(GOAL_TYPE)(header=header(self._types, stamp, frame_id))
-        place, turn = message.pose.position, message.pose.orientation
-        place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w = map(
-            float, pose.translation + pose.rotation
-        )
+        message.pose.position, turn = self.markers.point(pose.translation), message.pose.orientation
+        turn.x, turn.y, turn.z, turn.w = map(float, pose.rotation)
         return message
 
     def microphones(self, array: MicArray, mounting: Mounting, excluded: tuple[Box, ...] | None) -> Any:

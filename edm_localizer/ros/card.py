@@ -48,17 +48,14 @@ class CardInput:
     def _run(self) -> None:
         while not self._stop.is_set():
             try:
-                for block in listen(
-                    self._request, self._stop.is_set, self._on_problem, self._on_doubt, pace=True
-                ):
+                blocks = listen(self._request, self._stop.is_set, self._on_problem, self._on_doubt, pace=True)
+                for block in blocks:
                     self._hand_on(block)
             except Exception:  # A thread that died would leave a node that looks alive and hears nothing.
-                self._on_problem(
-                    CardError(f"Reading the card failed. Report this:\n{traceback.format_exc()}")
-                )
+                self._on_problem(f"Reading the card failed. Report this:\n{traceback.format_exc()}")
                 self._stop.wait(RETRY)
 
-    def _on_problem(self, error: CardError) -> None:
+    def _on_problem(self, error: CardError | str) -> None:
         self._problem, self._doubt = str(error), ""
         self.poll()
 

@@ -17,7 +17,6 @@ from ..mounting import DEFAULT_FRAME
 from ..results import Source
 from ..settings import Settings, check_between
 from ..tracking.poses import UNMOVED, moved
-from .goals import goal_pose, talker_point
 from .transforms import Transform, TransformError, TransformPendingError, TransformTree, frame_name
 
 #: Metres that a microphone must move before the array counts as changed.
@@ -28,6 +27,10 @@ LEVEL = 2.0
 EXCLUDE_STEP = 0.01
 #: The frame of a robot's base, by REP 105.
 USUAL_BASE = "base_link"
+#: Metres at which a source without a range is taken to be, where a point is needed.
+USUAL_RANGE = 2.5
+#: Level metres from the robot, within which a talker is overhead and gives it no heading.
+OVERHEAD = 0.05
 
 
 class Mounting:
@@ -153,12 +156,13 @@ class Mounting:
         from where it is now. Without a target frame the goal is in the base's, since the array's may lean.
         """
         base, lookup = self.base_frame(), self._transforms.lookup
-        frame, talker = self._target_frame or base, talker_point(source, origin)
+        frame, talker = self._target_frame or base, source.position
+        if talker is None:
+            talker, distance = origin + USUAL_RANGE * source.direction, math.inf
         try:
             pose = lookup(frame, self.output_frame, stamp)
         except TransformPendingError:
             pose = lookup(frame, self.output_frame)
-        distance = math.inf if source.position is None else distance
         return frame, goal_pose(moved(talker, pose.homogeneous()), lookup(frame, base), distance)
 
     def point_at(self, point: np.ndarray, frame_id: str, stamp: int | None) -> np.ndarray:
@@ -177,3 +181,19 @@ class Mounting:
             return UNMOVED
         pose = self.pose_at(stamp).homogeneous()
         return pose if array is solved_with else pose @ rigid_motion(solved_with.positions, array.positions)
+
+
+def goal_pose(talker: np.ndarray, robot: Transform, distance: float) -> Transform:
+    """The level pose on the line from `robot` to (3,) `talker` that faces them from `distance` metres.
+
+    All are in one frame, whose z is up. The pose is at the robot's height. A robot that is nearer already
+    only turns, and so an infinite `distance` serves for a talker whose range is not known.
+    """
+    x, y, z = robot.translation
+    east, north = float(talker[0] - x), float(talker[1] - y)
+    gap = math.hypot(east, north)
+    if gap < OVERHEAD:
+        (east, north, _), gap = robot.matrix()[:, 0], 0.0
+    yaw, drive = math.atan2(north, east), max(gap - distance, 0.0)
+    place = x + drive * math.cos(yaw), y + drive * math.sin(yaw), z
+    return Transform(place, (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))

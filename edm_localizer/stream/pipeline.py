@@ -114,13 +114,13 @@ class Pipeline:
         #: Why the excluded boxes could not be placed for the latest update, with the fix, or "".
         self.exclude_fault = ""
         self._on_break, self._on_unplaced = on_break, on_unplaced
-        self._on_utterance, self._utterances = on_utterance, Utterances[Stamped]()
+        self._on_utterance, self._utterances = on_utterance, Utterances()
         self._endpointing, self._listener = endpointing, listener
         self._voicing: Voicing | None = None
         self._timeline = Timeline()
         self._detector: Detector | None = None
         self._estimator = Estimator()
-        self._recent: _RecentStatus | None = None
+        self._recent = _RecentStatus()
         self._waiting: deque[_Waiting] = deque()
         self._geometry_due = 0.0
         self._now = 0
@@ -128,15 +128,13 @@ class Pipeline:
     @property
     def status(self) -> str:
         """Why the last seconds gave no positions, or "" if they mostly did. Pauses do not count."""
-        recent = self._recent
-        status = recent.most_telling() if recent else "No audio has been analysed yet."
+        status = self._recent.most_telling() if self._detector else "No audio has been analysed yet."
         return " ".join([status, *self._floor_notes]) if status else ""
 
     @property
     def settled(self) -> bool:
         """Whether `status` speaks for enough audio to be worth telling."""
-        recent = self._recent
-        return recent is not None and recent.seconds >= STATUS_MEMORY / 2
+        return self._recent.seconds >= STATUS_MEMORY / 2
 
     @property
     def faults(self) -> dict[int, str]:
@@ -183,9 +181,8 @@ class Pipeline:
             looking = self._voicing or self._geometry_due <= 0
             detector = self._prepared(block)
             voicing = self._voicing_for(block, detector) if looking else None
-            following = (
-                detector.method.settings.exclude and self.mounting.exclude_frame != self.mounting.frame_id
-            )
+            own_frame = self.mounting.exclude_frame == self.mounting.frame_id
+            following = detector.method.settings.exclude and not own_frame
             self.exclude_fault = self.exclude_fault if following else ""
             for part in up_to_updates(block.samples, detector) if voicing or following else [block.samples]:
                 if following and len(part) == detector.schedule[0]:
@@ -197,9 +194,7 @@ class Pipeline:
                     ready += self.flush()
         except Exception:
             self._timeline.restart()
-            self._detector = self._recent = None
-            self._estimator = self._estimator.afresh()
-            self.end_voices()
+            self._start_afresh()
             raise
         if not voicing:
             return self.flush()
@@ -241,18 +236,14 @@ class Pipeline:
 
     def _detect(self, detector: Detector, samples: np.ndarray, block: Block) -> None:
         """Analyse `samples` of `block`, and leave what was heard waiting for its transforms."""
-        recent = self._recent = self._recent or _RecentStatus()
         deadline = block.stamp + round((block.duration + TRANSFORM_PATIENCE) * NANOSECONDS)
         period = detector.schedule[1] / block.sample_rate
         for update in detector.push(samples):
-            recent.add("" if update.detections else update.status, period, located=False)
+            self._recent.add("" if update.detections else update.status, period, located=False)
             if update.detections or update.ignored or self._endpointing():
                 stamp, stamps = self._stamp(update.time), [self._stamp(d.time) for d in update.detections]
-                self._waiting.append(
-                    _Waiting(
-                        stamp, deadline, update, detector.method.array, stamps, self._estimator, detector
-                    )
-                )
+                array, stages = detector.method.array, (self._estimator, detector)
+                self._waiting.append(_Waiting(stamp, deadline, update, array, stamps, *stages))
 
     def _stamp(self, time: float) -> int:
         return max(self._timeline.stamp_at(time), 0)
@@ -263,14 +254,13 @@ class Pipeline:
         estimate, reports = item.estimator.track(detector, item.update, poses, endpointing=endpointing)
         if self._voicing and current:
             self._voicing.voices.steer(reports, silence_timeout(self.settings))
-        if self._recent and poses:
+        if poses:
             self._recent.add(item.estimator.status, 0.0, located=bool(reports))
         results = [Stamped(item.stamp, self.mounting.output_frame, estimate, poses[0])] if estimate else []
         if endpointing and item.update.excerpt:
             heard = [(source, result) for result in results for source in result.estimate.sources]
-            for source, last in self._utterances.ended(
-                heard, item.update.excerpt.end, item.estimator.talkers.turn
-            ):
+            now, turn = item.update.excerpt.end, item.estimator.talkers.turn
+            for source, last in self._utterances.ended(heard, now, turn):
                 self._on_utterance(last._replace(estimate=replace(last.estimate, sources=[source])))
         return results
 
@@ -278,17 +268,19 @@ class Pipeline:
         """Carry what was learned over a gap, and start afresh after any other break."""
         if kind in ("rewind", "format"):
             self._waiting.clear()
-        if kind != "gap":
-            self._detector = self._recent = None
-            self._estimator, self._utterances = self._estimator.afresh(), Utterances()
-        elif self._detector:
-            self._detector.skip(self._timeline.lost)
         self._geometry_due = 0.0
         self._on_break(kind)
         if kind != "gap":
-            self.end_voices()
-        elif self._voicing:
+            return self._start_afresh()
+        if self._detector:
+            self._detector.skip(self._timeline.lost)
+        if self._voicing:
             self._voicing.skip(self._timeline.lost)
+
+    def _start_afresh(self) -> None:
+        self._detector, self._recent = None, _RecentStatus()
+        self._estimator, self._utterances = self._estimator.afresh(), Utterances()
+        self.end_voices()
 
     def _prepared(self, block: Block) -> Detector:
         """Return the detector, with the current settings and the microphones where they are for `block`."""
@@ -301,7 +293,7 @@ class Pipeline:
             elif settings is not self._detector.method.settings:
                 self._detector = self._detector.with_settings(settings)
             if changed and earlier != self._applied:
-                self._recent = None
+                self._recent = _RecentStatus()
         if due:
             self._geometry_due = GEOMETRY_PERIOD
             array = self._array_near(block.stamp)

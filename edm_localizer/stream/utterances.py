@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any
 
 from ..results import Source
-
-Context = TypeVar("Context")
 
 #: Seconds of silence that end an utterance. It takes longer in the first `OPENING` seconds of a turn, where a
 #: pause is mostly a hesitation, and without the speech detector, where only the estimates show a pause.
@@ -20,24 +18,24 @@ MIN_CONFIDENCE, MIN_SPEECH_PROBABILITY, MAX_AGE = 0.7, 0.9, 2.0
 
 
 @dataclass
-class _Utterance(Generic[Context]):
+class _Utterance:
     """`sure` is its last estimate that was not doubtful, with that one's context and time."""
 
     heard_at: float
     labelled: bool
-    sure: tuple[Source, Context, float] | None = None
+    sure: tuple[Source, Any, float] | None = None
 
 
-class Utterances(Generic[Context]):
+class Utterances:
     """Follows each track's current utterance. Times are seconds of audio."""
 
     def __init__(self) -> None:
-        self._open: dict[int, _Utterance[Context]] = {}
+        self._open: dict[int, _Utterance] = {}
 
     def ended(
-        self, heard: Iterable[tuple[Source, Context]], now: float, turn: Callable[[int], tuple[float, float]]
-    ) -> list[tuple[Source, Context]]:
-        """Take what one update has `heard`, and return the last sure one of each utterance that is over.
+        self, heard: Iterable[tuple[Source, Any]], now: float, turn: Callable[[int], tuple[float, float]]
+    ) -> list[tuple[Source, Any]]:
+        """Take an update's sources, each with a context. Return the last sure one of each ended utterance.
 
         `turn` gives the first and the last speech of an id's latest turn.
         """

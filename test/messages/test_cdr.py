@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edm_localizer.errors import AudioError
-from edm_localizer.messages.cdr import stamped_bytes
+from edm_localizer.messages.layouts import stamped_bytes
 
 
 def serialized(order, seconds, nanoseconds, frame, data):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from rclpy.serialization import serialize_message
 from rig import stamp_of
 
-from edm_localizer.messages.cdr import stamped_bytes
+from edm_localizer.messages.layouts import stamped_bytes
 
 FRAMES = st.text(st.characters(min_codepoint=1, codec="utf-8"))
 

@@ -11,8 +11,7 @@ from scipy.spatial.transform import Rotation
 from streams import SECOND, START, transform, yaw
 
 from edm_localizer import MicArray, Source
-from edm_localizer.stream.goals import goal_pose
-from edm_localizer.stream.mounting import Mounting
+from edm_localizer.stream.mounting import Mounting, goal_pose
 from edm_localizer.stream.transforms import Transform, TransformError, TransformTree
 
 POINTS = st.tuples(*[st.floats(-9, 9)] * 3)

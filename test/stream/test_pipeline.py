@@ -11,6 +11,7 @@ from edm_localizer.errors import AudioError
 from edm_localizer.estimator import Estimator
 from edm_localizer.methods.base import Update
 from edm_localizer.search.detection import DIRECTION, POSITION, Detection, Mode
+from edm_localizer.speech import silero
 from edm_localizer.stream.mounting import Mounting
 from edm_localizer.stream.pipeline import Pipeline
 from edm_localizer.stream.transforms import TransformError, TransformTree
@@ -105,6 +106,18 @@ def test_it_recovers_from_a_block_it_cannot_use():
     with pytest.raises(AudioError, match="2 channels"):
         run(pipeline, blocks(AUDIO[:, :2]))
     assert summary(run(pipeline, blocks(AUDIO))) == fresh(blocks(AUDIO))
+
+
+def test_an_utterance_that_a_failure_cuts_off_does_not_end_later(monkeypatch):
+    monkeypatch.setattr(silero, "available", lambda: False)
+    ended, stream = [], blocks(np.vstack([AUDIO[:RATE], np.zeros((2 * RATE, len(SPREAD)))]), RATE // 2)
+    pipeline = Pipeline(Mounting(ARRAY), Settings(), on_utterance=ended.append, endpointing=lambda: True)
+    assert run(pipeline, stream[:2])
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Detector, "push", lambda *_: 1 / 0)
+        pipeline.push(stream[2])
+    run(pipeline, stream[2:])
+    assert not ended
 
 
 def test_stamps_stay_right_when_the_frames_come_late():

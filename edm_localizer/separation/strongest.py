@@ -14,14 +14,15 @@ from ..results import Voice
 #: Samples in a chunk: 32 ms, the window of the Silero voice-activity detector. A cross-fade is as long.
 CHUNK = 512
 # Lengths in samples.
-_PAUSE = round(0.4 * Voice.RATE)  # after which a talker's turn is over
-_HOLD = round(0.5 * Voice.RATE)  # for which another must be louder to take the turn sooner
-_LEAD = round(0.25 * Voice.RATE)  # that are sent from before a turn is known to begin
+_PAUSE = round(0.65 * Voice.RATE)  # after which a talker's turn is over
+_BREATH = round(0.2 * Voice.RATE)  # a pause in which one who is louder takes the turn
+_HOLD = round(0.5 * Voice.RATE)  # for which they must be louder to take it without a pause
+_LEAD = 2 * CHUNK  # that are sent from before a turn's onset: the cross-fade, and a weak consonant
 _REACH = Voice.RATE  # the furthest that the stream steps back
 _SMOOTHING = round(0.25 * Voice.RATE)  # of the levels
-_LAG = round(0.075 * Voice.RATE)  # by which silence follows the audio, about as a voice does
+_LAG = 2 * CHUNK  # by which silence follows the audio, as a voice does at most
 _LOUDER = 2.0  # times the power
-_FAINT = 0.02  # times the power of a piece's loudest chunk, which is not yet speech
+_FAINT, _RISEN = 0.02, 5.0  # an onset's least power: times a piece's loudest chunk, and times its floor
 _HURRY = 4  # times real time, when catching up
 _BURST = 4 * CHUNK  # at once, unless the audio comes in longer blocks: a recognizer's queue may hold only 5
 _FADE_IN = (np.sin(np.pi / 2 * (np.arange(CHUNK) + 0.5) / CHUNK) ** 2).astype(np.float32)
@@ -35,32 +36,29 @@ class Chunk(NamedTuple):
 
 
 class _Talker:
-    """The recent sound of one voice, with soft ends, and when it spoke."""
+    """The recent sound of one voice, with soft ends, and the span of its latest turn."""
 
-    def __init__(self, start: int) -> None:
+    def __init__(self, first: Voice) -> None:
         self._samples = np.zeros(0, np.float32)
-        self.start = self.end = start
-        self.onset = self.spoke_until = -math.inf  # of its latest turn
-        self.power = 0.0
-        self.speaking = self.ended = False
+        self.start = self.end = first.start
+        self.onset, self.spoke_until = _onset(first), _end(first)  # A new track was heard, however faintly.
+        self.power, self.ended = 0.0, False
 
     def add(self, piece: Voice) -> None:
-        samples, age = piece.samples.astype(np.float32), self.end - self.start
+        samples = piece.samples.astype(np.float32)
         if len(samples):
             share = 1 - math.exp(-len(samples) / _SMOOTHING)
             self.power += share * (float(np.mean(np.square(samples))) - self.power)
-        rising = _FADE_IN[age : age + len(samples)]
+        rising = _FADE_IN[self.end - self.start :][: len(samples)]
         samples[: len(rising)] *= rising
-        self._samples = np.concatenate([self._samples[-3 * _REACH :], samples])
-        self.end += len(samples)
-        self.speaking, self.ended = piece.speaking, piece.ended or piece.resting
-        if piece.speaking or not age:  # A new track has been heard, however faintly.
-            self.onset = _onset(piece) if piece.start - self.spoke_until >= _PAUSE else self.onset
-            self.spoke_until = self.end
+        if piece.heard:
+            self.onset = piece.heard.start if piece.start - self.spoke_until >= _PAUSE else self.onset
+            self.spoke_until = max(self.spoke_until, piece.heard.stop)
+        self._append(samples)
+        self.ended = piece.ended or piece.resting
         if self.ended:  # Its last samples may have been sent, so it fades out on their mirror image.
             tail = self._samples[::-1][:CHUNK]
-            self._samples = np.concatenate([self._samples, tail * _FADE_IN[::-1][: len(tail)]])
-            self.end += len(tail)
+            self._append(tail * _FADE_IN[::-1][: len(tail)])
 
     def chunk(self, start: int) -> np.ndarray:
         """(CHUNK,) samples from `start`, which are 0 where there are none."""
@@ -69,19 +67,23 @@ class _Talker:
         chunk[max(-offset, 0) :][: len(known)] = known
         return chunk
 
+    def _append(self, samples: np.ndarray) -> None:
+        self._samples = np.concatenate([self._samples[-3 * _REACH :], samples])
+        self.end += len(samples)
+
 
 class Strongest:
     """Gives one talker at a time, and silence while there is none.
 
     A talker keeps the stream until a pause, or until another has been clearly louder for a while. A turn is
-    only noticed after it has begun, so the stream steps back to its beginning and then catches up. The time
-    that this adds is taken out of the next silence.
+    only noticed after it has begun, so the stream steps back to its onset and then catches up. The time that
+    this adds is taken out of the next silence.
     """
 
     def __init__(self) -> None:
         self._talkers: dict[int, _Talker] = {}
         self._current: _Talker | None = None
-        self._next: int | None = None  # the sample that is sent next
+        self._next = 0  # the sample that is sent next
         self._edge = 0  # up to which the voices are known
         self._unrivalled = 0  # the edge when nobody was last louder than the current talker
         self._added = 0  # by stepping back
@@ -89,33 +91,27 @@ class Strongest:
 
     def push(self, pieces: Iterable[Voice], heard: int) -> list[Chunk]:
         """Take the pieces that the stream's first `heard` samples have completed, and return what is due."""
-        new, self._heard = heard - self._heard, heard
-        most = max(2 * new, _BURST)
-        self._allowed = _BURST if self._next is None else min(self._allowed + _HURRY * new, most)
-        chunks = []
         sounding = [piece for piece in pieces if not (piece.resting and (len(piece.samples) or piece.ended))]
+        if not self._heard:
+            self._next = self._edge = min((piece.start for piece in sounding), default=max(heard - _LAG, 0))
+        new, self._heard = heard - self._heard if self._heard else CHUNK, heard
+        self._allowed, chunks = min(self._allowed + _HURRY * new, max(2 * new, _BURST)), []
         for end, group in itertools.groupby(sorted(sounding, key=_end), _end):
             for piece in group:
                 if piece.id not in self._talkers or self._talkers[piece.id].ended:
-                    self._talkers[piece.id] = _Talker(piece.start)
+                    self._talkers[piece.id] = _Talker(piece)
                 self._talkers[piece.id].add(piece)
-                if self._next is None:
-                    self._next = self._edge = piece.start
             chunks += self._advance(min((t.end for t in self._talkers.values() if not t.ended), default=end))
-        if self._next is None:
-            self._next = self._edge = max(heard - _LAG, 0)
         if all(talker.ended for talker in self._talkers.values()):
             chunks += self._advance(heard - _LAG)
         return chunks
 
     def finish(self) -> list[Chunk]:
         """Return the rest of the current talker, once the stream has ended."""
-        if self._current is None or self._next is None:
-            return []
-        return [Chunk(at, self._current.chunk(at)) for at in range(self._next, self._current.end, CHUNK)]
+        end = self._current.end if self._current else self._next
+        return [Chunk(at, self._sound(at)) for at in range(self._next, end, CHUNK)]
 
     def _advance(self, edge: int) -> list[Chunk]:
-        assert self._next is not None
         chunks: list[Chunk] = []
         self._edge = max(self._edge, edge)
         while self._allowed >= CHUNK and self._next + CHUNK <= edge:
@@ -137,26 +133,29 @@ class Strongest:
 
     def _choice(self, at: int) -> tuple[_Talker | None, int]:
         """Whom to send instead of the current talker's chunk `at` that sample, and from which sample."""
-        current = self._current
-        said = current.spoke_until if current else -math.inf
-        over = current is None or (at >= said and (current.ended or self._edge - said >= _PAUSE))
-        others = [t for t in self._talkers.values() if t is not current and t.end > at]
-        waiting = [t for t in others if (t.spoke_until > max(said, at - _REACH) if over else t.speaking)]
-        rival = max(waiting, key=lambda talker: talker.power, default=None)
-        if rival and over:
-            return rival, int(min(at, max(rival.onset - _LEAD, rival.start, said, self._edge - _REACH)))
-        if not (rival and current and rival.power > _LOUDER * current.power):
-            self._unrivalled = self._edge
-        elif self._edge - self._unrivalled >= _HOLD:
+        current, edge = self._current, self._edge
+        said = current.spoke_until if current else at - _REACH
+        since = max(min(said, edge - _BREATH), at - _REACH)  # A rival speaks now, or was the last who did.
+        rivals = [t for t in self._talkers.values() if t is not current and t.end > at]
+        rival = max((t for t in rivals if t.spoke_until > since), key=lambda t: t.power, default=None)
+        louder = rival and current and rival.power > _LOUDER * current.power
+        pause = _BREATH if louder and rival and rival.onset > said - _REACH else _PAUSE
+        if rival and (current is None or (at >= said and (current.ended or edge - said >= pause))):
+            start = min(at, max(rival.onset - _LEAD, rival.start, said, edge - _REACH))
+            return rival, start - (start - rival.end) % CHUNK  # so that no chunk waits for the next piece
+        if not louder:
+            self._unrivalled = edge
+        elif edge - self._unrivalled >= _HOLD:
             return rival, at
         return (None if current and current.ended and at >= current.end else current), at
 
 
 def _onset(piece: Voice) -> int:
-    """The sample at which the sound in `piece` begins. A voice's first piece reaches far back."""
-    whole = piece.samples[: len(piece.samples) // CHUNK * CHUNK]
-    powers = np.square(whole).reshape(-1, CHUNK).sum(axis=1)
-    return piece.start + (CHUNK * int(np.argmax(powers >= _FAINT * powers.max())) if len(powers) else 0)
+    """The sample at which the sound in a voice's first piece begins, which reaches far back."""
+    chunks = np.resize(piece.samples, (max(len(piece.samples) // CHUNK, 1), CHUNK))
+    powers = np.square(chunks).sum(axis=1)
+    least = max(_FAINT * powers.max(), _RISEN * np.quantile(powers, 0.1))
+    return piece.start + CHUNK * int(np.argmax(powers >= least))
 
 
 def _end(piece: Voice) -> int:

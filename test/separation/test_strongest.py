@@ -27,7 +27,9 @@ def follow(*talkers, steps=STEPS):
         for number, (sound, tracked, ended) in enumerate(talkers):
             start = max(end - 16 * PIECE, 0) if step == tracked else step * PIECE
             if tracked <= step < ended:
-                pieces.append(Voice(number, start, sound[start:end], bool(sound[start:end].any())))
+                loud = start + np.flatnonzero(sound[start:end])
+                heard = range(loud[0], loud[-1] + 1) if len(loud) else range(0)
+                pieces.append(Voice(number, start, sound[start:end], bool(heard), heard=heard))
             elif step == ended:
                 pieces.append(Voice(number, start, np.zeros(0, np.float32), False, True))
         sent.append(strongest.push(pieces, end + CHUNK))
@@ -56,6 +58,29 @@ def test_the_first_syllable_is_kept_and_its_time_is_made_up_for():
     assert sum(not chunks for chunks in sent[3:-1]) <= 3 and max(map(len, sent)) <= 4
     assert sent[60][-1].start + 2 * CHUNK > 61 * PIECE
     assert abs(len(joined(sent)) - len(joined(follow()))) <= CHUNK
+
+
+def ages(sent):
+    """Seconds of audio from each chunk's first sample to the step that sent it."""
+    return (
+        np.array([(n + 1) * PIECE + CHUNK - at for n, chunks in enumerate(sent[:-1]) for at, _ in chunks])
+        / RATE
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 0.015])
+def test_the_stream_steps_back_to_the_onset_and_no_further(noise):
+    sound = tone(200, (30, 70, 0.1)) + tone(310, (0, 120, noise))
+    sent = follow((sound, 31, 120))
+    assert carried(sent, sound) >= set(range(30, 70))
+    assert ages(sent).max() < 0.26 and np.percentile(ages(sent), 95) < 0.15
+
+
+def test_a_louder_answer_does_not_wait_for_a_long_pause():
+    question, answer = tone(200, (10, 60, 0.1)), tone(310, (60, 100, 0.2))
+    sent = follow((question, 11, 110), (answer, 61, 150))
+    assert carried(sent, question) >= set(range(10, 60)) and carried(sent, answer) >= set(range(60, 100))
+    assert ages(sent).max() < 0.35 and np.percentile(ages(sent), 95) < 0.15
 
 
 def test_a_talker_too_faint_to_count_as_speaking_is_sent_too():

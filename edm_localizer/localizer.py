@@ -22,7 +22,7 @@ from .search.silence import NOT_SPEECH, NOTHING_HEARD, STARTING
 from .settings import Settings, overruled
 from .spectral.frames import Excerpt
 from .speech import silero
-from .speech.recording import SpeechSample
+from .speech.talkers import SpeechSample
 from .tracking.tracker import once
 
 _OFFLINE_BATCH = 64  # frames

@@ -19,11 +19,10 @@ from . import parameter_files, parameters
 from .base import REPORT_PERIOD, RobotNode
 from .card import CardInput
 from .diagnostics import ERROR, WARN
-from .humans import Humans
 from .inputs import AudioInput
 from .learning import Learning
 from .outputs import Outputs
-from .voice import VoiceOutput
+from .voice import Humans, VoiceOutput
 from .worker import Worker
 
 #: Seconds between looks for publishers while no audio flows.

@@ -72,12 +72,8 @@ class Mixture:
         sums[:, first, second] = upper = real + np.complex64(1j) * imaginary
         sums[:, second, first] = upper.conj()
         shapes, powers = sums
-        h = (
-            np.array(list(self.responses.values()), np.complex64)
-            .reshape(-1, count, bins)
-            .swapaxes(0, 1)
-            .copy()
-        )
+        responses = np.array(list(self.responses.values()), np.complex64).reshape(-1, count, bins)
+        h = responses.swapaxes(0, 1).copy()
         shapes[:, :, :1] += np.float32(_BACKGROUND) * field
         shapes[:, :, 1:] += (self._trust * np.float32(_DIRECT) * h[:, None]) * h.conj()
         shapes[:, :, 1:] += self._trust * np.float32(1 - _DIRECT) * field

@@ -37,8 +37,7 @@ class Separator:
     """
 
     def __init__(self, array: MicArray, sample_rate: float, settings: Settings | None = None) -> None:
-        self._detector, self._estimator = Detector(array, sample_rate, settings), Estimator()
-        self._voices = self._no_voices()
+        self._start(Detector(array, sample_rate, settings), Estimator())
 
     def push(self, block: ArrayLike, *, pose: ArrayLike | None = None) -> Separated:
         """Take the next (samples, channels), and return what they complete. See `Localizer.push`."""
@@ -60,17 +59,13 @@ class Separator:
 
     def finish(self) -> list[Voice]:
         """Return the last piece of every voice. Further audio is a new stream, with new ids."""
-        pieces = self._voices.finish()
-        method, rate = self._detector.method, self._detector.sample_rate
-        self._detector, self._estimator = (
-            Detector(method.array, rate, method.settings),
-            self._estimator.afresh(),
-        )
-        self._voices = self._no_voices()
+        pieces, method, rate = self._voices.finish(), self._detector.method, self._detector.sample_rate
+        self._start(Detector(method.array, rate, method.settings), self._estimator.afresh())
         return pieces
 
-    def _no_voices(self) -> Voices:
-        return Voices(self._detector.method.array, self._detector.sample_rate, self._detector.method.speed)
+    def _start(self, detector: Detector, estimator: Estimator) -> None:
+        self._detector, self._estimator = detector, estimator
+        self._voices = Voices(detector.method.array, detector.sample_rate, detector.method.speed)
 
 
 def up_to_updates(samples: np.ndarray, detector: Detector) -> Iterator[np.ndarray]:

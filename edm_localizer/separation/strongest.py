@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,20 +45,21 @@ class _Talker:
         self.power, self.ended = 0.0, False
 
     def add(self, piece: Voice) -> None:
-        samples = piece.samples.astype(np.float32)
-        if len(samples):
-            share = 1 - math.exp(-len(samples) / _SMOOTHING)
-            self.power += share * (float(np.mean(np.square(samples))) - self.power)
-        rising = _FADE_IN[self.end - self.start :][: len(samples)]
-        samples[: len(rising)] *= rising
-        if piece.heard:
-            self.onset = piece.heard.start if piece.start - self.spoke_until >= _PAUSE else self.onset
-            self.spoke_until = max(self.spoke_until, piece.heard.stop)
-        self._append(samples)
+        """Take the next piece, which is empty if the voice ends or rests, and only then."""
         self.ended = piece.ended or piece.resting
         if self.ended:  # Its last samples may have been sent, so it fades out on their mirror image.
             tail = self._samples[::-1][:CHUNK]
-            self._append(tail * _FADE_IN[::-1][: len(tail)])
+            samples = tail * _FADE_IN[::-1][: len(tail)]
+        else:
+            samples, rising = piece.samples.astype(np.float32), _FADE_IN[self.end - self.start :]
+            share = 1 - math.exp(-len(samples) / _SMOOTHING)
+            self.power += share * (float(np.mean(np.square(samples))) - self.power)
+            samples[: len(rising)] *= rising[: len(samples)]
+        if piece.heard:
+            self.onset = piece.heard.start if piece.start - self.spoke_until >= _PAUSE else self.onset
+            self.spoke_until = max(self.spoke_until, piece.heard.stop)
+        self._samples = np.concatenate([self._samples[-3 * _REACH :], samples])
+        self.end += len(samples)
 
     def chunk(self, start: int) -> np.ndarray:
         """(CHUNK,) samples from `start`, which are 0 where there are none."""
@@ -66,10 +67,6 @@ class _Talker:
         known = self._samples[max(offset, 0) : max(offset + CHUNK, 0)]
         chunk[max(-offset, 0) :][: len(known)] = known
         return chunk
-
-    def _append(self, samples: np.ndarray) -> None:
-        self._samples = np.concatenate([self._samples[-3 * _REACH :], samples])
-        self.end += len(samples)
 
 
 class Strongest:
@@ -95,7 +92,7 @@ class Strongest:
         if not self._heard:
             self._next = self._edge = min((piece.start for piece in sounding), default=max(heard - _LAG, 0))
         new, self._heard = heard - self._heard if self._heard else CHUNK, heard
-        self._allowed, chunks = min(self._allowed + _HURRY * new, max(2 * new, _BURST)), []
+        self._allowed, chunks = min(self._allowed + _HURRY * new, max(2 * new, _BURST)), list[Chunk]()
         for end, group in itertools.groupby(sorted(sounding, key=_end), _end):
             for piece in group:
                 if piece.id not in self._talkers or self._talkers[piece.id].ended:
@@ -111,8 +108,7 @@ class Strongest:
         end = self._current.end if self._current else self._next
         return [Chunk(at, self._sound(at)) for at in range(self._next, end, CHUNK)]
 
-    def _advance(self, edge: int) -> list[Chunk]:
-        chunks: list[Chunk] = []
+    def _advance(self, edge: int) -> Iterator[Chunk]:
         self._edge = max(self._edge, edge)
         while self._allowed >= CHUNK and self._next + CHUNK <= edge:
             self._allowed -= CHUNK
@@ -122,11 +118,10 @@ class Strongest:
                 self._added = min(self._added + self._next - start, 2 * _REACH)
                 self._unrivalled = edge
                 samples += _FADE_IN * (self._sound(start) - samples)
-            chunks.append(Chunk(start, samples))
+            yield Chunk(start, samples)
             spared = min(self._added, CHUNK) if before is None and self._current is None else 0
             self._next, self._added = start + CHUNK + spared, self._added - spared
         self._talkers = {n: t for n, t in self._talkers.items() if not t.ended or t.end > self._next}
-        return chunks
 
     def _sound(self, start: int) -> np.ndarray:
         return self._current.chunk(start) if self._current else np.zeros(CHUNK, np.float32)

@@ -49,28 +49,25 @@ class Voicing:
     def __init__(self, listener: Listener, array: MicArray, speed: float, block: Block, start: float) -> None:
         self.voices, self.speed = Voices(array, block.sample_rate, speed, start), speed
         self._listener = listener
-        self._pieces: list[Voice] = []
-        self._heard, self._stamp = round(start * Voice.RATE), block.stamp
+        self._untold = Speech([], round(start * Voice.RATE), block.stamp)
 
     def push(self, samples: np.ndarray, array: MicArray) -> None:
         """Take the next (samples, channels), as `array` heard them."""
-        if array is not self.voices.array:
-            self.voices.array = array
-        self._pieces += self.voices.push(samples)
+        self.voices.array = array
+        self._untold.pieces.extend(self.voices.push(samples))
 
     def skip(self, seconds: float) -> None:
         """Bridge a gap."""
-        self._pieces += self.voices.skip(seconds)
+        self._untold.pieces.extend(self.voices.skip(seconds))
 
     def tell(self, seconds: float, stamp: int) -> None:
         """Hand on the new pieces. The run has lasted `seconds`, up to the nanoseconds `stamp`."""
-        pieces, self._pieces = self._pieces, []
-        self._heard, self._stamp = round(seconds * Voice.RATE), stamp
-        self._listener.hear(Speech(pieces, self._heard, stamp))
+        pieces, self._untold = self._untold.pieces, Speech([], round(seconds * Voice.RATE), stamp)
+        self._listener.hear(self._untold._replace(pieces=pieces))
 
     def finish(self) -> None:
         """End the voices. The listener learns of that even if their last pieces cannot be made."""
         try:
-            self._pieces += self.voices.finish()
+            self._untold.pieces.extend(self.voices.finish())
         finally:
-            self._listener.hear(Speech(self._pieces, self._heard, self._stamp, last=True))
+            self._listener.hear(self._untold._replace(last=True))

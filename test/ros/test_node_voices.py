@@ -18,7 +18,7 @@ from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
 
 from edm_localizer import InputError, MicArray, Separator
-from edm_localizer.ros import humans, outputs, worker
+from edm_localizer.ros import outputs, voice, worker
 from scripts import interfaces
 
 TESTS = Path(__file__).resolve().parents[1]
@@ -99,8 +99,8 @@ def test_a_track_without_a_range_says_so(rig):
 
 
 def test_a_voice_of_rep_155_waits_for_its_subscriber_and_then_goes(rig, monkeypatch):
-    monkeypatch.setattr(humans, "HOLD", 60.0)
-    monkeypatch.setattr(humans, "LINGER", 0.2)
+    monkeypatch.setattr(voice, "HOLD", 60.0)
+    monkeypatch.setattr(voice, "LINGER", 0.2)
     lists, tf = rig.listen(IdsList, "/humans/voices/tracked"), rig.listen(TFMessage, "/tf")
     audio = start(rig, "tracked", "tf", ros4hri=True)
     before = len(list(rig.node.publishers)), len(list(rig.node.waitables))

@@ -13,28 +13,18 @@ import functools
 from pathlib import Path
 
 import numpy as np
-from scipy.signal.windows import tukey
-from scipy.spatial.transform import Rotation
 
 from edm_localizer import Localizer, MicArray, Source
 from edm_localizer.localizer import analyse
 from edm_localizer.search.silence import SIDE, TONE
-from edm_localizer.simulation.noise import diffuse, pink
-from edm_localizer.simulation.room import convolve
 
 from .errors import azimuth
-from .harness import cached, options, percent, print_table, run
-from .scenes import BOARD, CUBE, RATE, compact_layout, recorded, responses, speech, spoken
+from .harness import options, percent, print_table, run
+from .scenes import BOARD, CUBE, RATE
+from .scenes.noises import BEEPS, beeping
+from .scenes.standing import POOR_SHAPES, poorly_spread
 
-SHAPES = ("nearly in a plane", "three bunched")
 ARRAYS = {"Board": BOARD, "Cube": CUBE}
-#: Hertz, and the seconds of each beep and of its fades. There are four, one every 0.6 s.
-BEEPS = {
-    "1 kHz": (1000, 0.3, 0.005),
-    "piezo": (3100, 0.15, 0.002),
-    "soft 1 kHz": (1000, 0.4, 0.03),
-    "soft piezo": (3100, 0.15, 0.015),
-}
 
 Answer = tuple[Source | None, str]
 
@@ -49,25 +39,6 @@ def answers(audio: np.ndarray, microphones: np.ndarray) -> tuple[list[Answer], l
     return live, [(whole.sources[0] if whole.sources else None, " ".join([whole.status, *whole.notes]))]
 
 
-def talker(folder: Path, seed: int, shape: str, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The audio, the survey and the true ray of one take."""
-    rng = np.random.default_rng([seed, SHAPES.index(shape), 2100, index])
-    points = rng.normal(0, [1, 1, rng.uniform(0.02, 0.2)], (4, 3))
-    if shape == "three bunched":
-        points = rng.normal(0, rng.uniform(0.05, 0.2), (4, 3)) + np.outer([0, 0, 0, 1], [1, 0, 0])
-    points = Rotation.from_quat(rng.normal(size=4)).apply(points - points.mean(axis=0))
-    size = 0.1 * 10 ** rng.uniform()
-    room, microphones, source = compact_layout(points * size / MicArray(points).aperture, rng)
-    survey = microphones + rng.normal(0, 0.01 * size / 3**0.5, (4, 3))
-
-    def record() -> np.ndarray:
-        clean = spoken(speech(folder, 2.0, rng), room, source, microphones, rng)
-        return recorded(folder, clean, microphones, 20.0, rng)
-
-    audio = cached(("ambiguity", folder.name, seed, shape, index), record)
-    return audio, survey, source - microphones.mean(axis=0)
-
-
 def misled(answer: Answer, ray: np.ndarray) -> bool:
     """Whether it is confidently wrong."""
     source, said = answer
@@ -80,29 +51,16 @@ def misled(answer: Answer, ray: np.ndarray) -> bool:
 
 def four(folder: Path, seed: int, case: tuple[str, int]) -> list[list[tuple[bool, bool]]]:
     """Live and whole: for each source, whether it is confidently wrong and whether its azimuth is right."""
-    audio, survey, ray = talker(folder, seed, *case)
+    audio, survey, ray = poorly_spread(folder, seed, *case)
     return [
         [(misled((s, said), ray), azimuth(s.direction, ray) < 10) for s, said in each if s]
         for each in answers(audio, survey)
     ]
 
 
-def beeping(seed: int, array: str, beep: str, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The audio, the microphones and the true ray of one take."""
-    rng = np.random.default_rng([seed, len(ARRAYS[array]), 100, index])
-    room, microphones, source = compact_layout(ARRAYS[array], rng)
-    pitch, seconds, fade = BEEPS[beep]
-    count = round(seconds * RATE)
-    tone = np.sin(2 * np.pi * pitch * np.arange(count) / RATE) * tukey(count, 2 * fade / seconds)
-    sound = np.pad(np.tile(np.pad(tone, (0, round(0.6 * RATE) - count)), 4), (RATE // 2, 0))
-    clean = convolve(sound, responses(room, source, microphones))
-    noise = diffuse(pink(len(clean), len(microphones), RATE, rng), microphones, RATE)
-    return clean / clean.std() + 0.03 * noise / noise.std(), microphones, source - microphones.mean(axis=0)
-
-
 def beep_outcomes(seed: int, case: tuple[str, str, int]) -> list[list[bool]]:
     """Live and whole: whether the beep is found, said to be ambiguous, or put elsewhere with confidence."""
-    audio, microphones, ray = beeping(seed, *case)
+    audio, microphones, ray = beeping(seed, ARRAYS[case[0]], *case[1:])
     outcomes = []
     for each in answers(0.1 * audio, microphones):
         turns = np.array([azimuth(s.direction, ray) for s, _ in each if s and s.confidence > 0.5])
@@ -114,7 +72,7 @@ def beep_outcomes(seed: int, case: tuple[str, str, int]) -> list[list[bool]]:
 def main() -> None:
     """Report both."""
     args, rows = options(__doc__, 24).parse_args(), []
-    for shape in SHAPES:
+    for shape in POOR_SHAPES:
         cases = [(shape, index) for index in range(2 * args.scenes)]
         takes = run(functools.partial(four, args.speech, args.seed), cases, args.jobs, shape)
         wrong, right = zip(*(np.array([row for take in each for row in take]).T for each in zip(*takes)))

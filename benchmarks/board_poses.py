@@ -15,10 +15,10 @@ from edm_localizer import Settings
 from edm_localizer.fusion.fusion import Fusion, replayed
 from edm_localizer.fusion.rays import Report
 
-from .board_scenes import BoardScene, board_scene
-from .boards import Row, reports, told
 from .errors import distance
+from .fusing import Row, reports, told
 from .harness import options, percent, print_table, run
+from .scenes.boards import BoardScene, board_scene
 
 ROW = Row("Eight in turn", shift=0.03, turn=2.0)
 TURNS = (0, 15, 30, 90, 180)

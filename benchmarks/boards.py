@@ -8,39 +8,21 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from edm_localizer import Estimate, Localizer, MicArray, Settings, Source
+from edm_localizer import Estimate, Settings, Source
 from edm_localizer.fusion.fusion import Fusion, replayed
 from edm_localizer.fusion.places import places
-from edm_localizer.fusion.rays import PoseError, Report, rays_of
+from edm_localizer.fusion.rays import PoseError, Report
 
-from .board_scenes import KINDS, BoardScene, board_scene
 from .errors import covered, distance
+from .fusing import Row, reports, told
 from .harness import options, percent, print_table, run
-from .scenes import BOARD, RATE
+from .scenes.boards import KINDS, BoardScene, board_scene
 
 COLUMNS = ("Talkers found", "A second", "Median", "Over 1 m", "In region", "Height error")
-
-
-@dataclass(frozen=True)
-class Row:
-    """Which boards are fused, and the deviations of their told poses in metres and degrees on each axis.
-
-    With `stated`, the fusion is given those deviations.
-    """
-
-    kind: str
-    name: str = ""
-    boards: int = 3
-    shift: float = 0.0
-    turn: float = 0.0
-    whole: bool = False
-    stated: bool = False
 
 
 ROWS = (
@@ -56,29 +38,6 @@ ROWS = (
     Row("Two in turn"),
     Row("One at 0.5 m/s"),
 )
-
-
-def reports(scene: BoardScene, sources: int) -> list[list[Report]]:
-    """What each board's node would send, in its own frame."""
-    array, settings = MicArray(BOARD), Settings(max_sources=sources)
-    return [
-        [Report(str(board), e.time, rays_of(e, array)) for e in Localizer(array, RATE, settings).push(audio)]
-        for board, audio in enumerate(scene.audio)
-    ]
-
-
-def told(
-    row: Row, poses: np.ndarray, sent: list[list[Report]], rng: np.random.Generator
-) -> list[list[Report]]:
-    """The reports as they arrive: placed by rough `poses`, and stamped by each board's clock."""
-    streams = []
-    for pose, stream in zip(poses[: row.boards], sent):
-        rotation = Rotation.from_rotvec(rng.normal(0, np.radians(row.turn), 3)).as_matrix() @ pose[:3, :3]
-        place, late = pose[:3, 3] + rng.normal(0, row.shift, 3), rng.uniform(-0.03, 0.03)
-        streams.append(
-            [Report(b, t + late, [r.moved(rotation, place) for r in rays]) for b, t, rays in stream]
-        )
-    return streams
 
 
 def scored(row: Row, scene: BoardScene, sent: list[list[Report]], rng: np.random.Generator) -> np.ndarray:

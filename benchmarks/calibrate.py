@@ -16,13 +16,11 @@ from scipy.spatial.transform import Rotation
 
 from edm_localizer import InputError, MicArray, locate
 from edm_localizer.calibration.calibrate import calibrate
-from edm_localizer.simulation.noise import add_noise
-from edm_localizer.simulation.room import Room, convolve
 
 from .errors import distance
 from .harness import options, percent, print_table, run
-from .scenes import RATE, ROOM, babble, responses, speech, talker_near
-from .walkaround import walkaround
+from .scenes import RATE
+from .scenes.standing import visitor, walkaround
 
 # Metres of error on each coordinate, and whether channels are also late by up to 3 samples.
 STARTS = ((0.02, False), (0.05, False), (0.1, False), (0.02, True))
@@ -37,16 +35,14 @@ def onto(points: np.ndarray, target: np.ndarray) -> np.ndarray:
 def measure(folder: Path, seed: int, index: int) -> list[list[float]]:
     """For each start: rms error, stated rms deviation, a new talker's error before and after, and seconds."""
     scene, rng = walkaround(folder, seed, index), np.random.default_rng([seed, 902, index])
-    talker = talker_near(scene.microphones, rng)
-    clean = convolve(speech(folder, 2.0, rng), responses(Room(ROOM, 0.3), talker, scene.microphones))
-    test, rows = add_noise(clean, babble(folder, len(clean), scene.microphones, rng), 20.0), []
+    test, rows = visitor(folder, scene.microphones, rng), []
     for error, delays in STARTS:
         rough = MicArray(scene.microphones + rng.normal(0, error, scene.microphones.shape))
         shifts = delays * rng.integers(0, 4, len(rough))
         audio, later = (
-            np.column_stack([np.roll(x, n) for x, n in zip(a.T, shifts)]) for a in (scene.audio, test)
+            np.column_stack([np.roll(x, n) for x, n in zip(a.T, shifts)]) for a in (scene.audio, test.audio)
         )
-        before, began = distance(locate(later, RATE, rough), talker), time.process_time()
+        before, began = distance(locate(later, RATE, rough), test.source), time.process_time()
         try:
             result = calibrate(lambda audio=audio: [audio], RATE, rough, delays=delays)
         except InputError:
@@ -55,7 +51,7 @@ def measure(folder: Path, seed: int, index: int) -> list[list[float]]:
         seconds, aligned = time.process_time() - began, onto(result.array.positions, scene.microphones)
         rms = np.sqrt(((aligned - scene.microphones) ** 2).sum(axis=1).mean())
         after = [
-            distance(locate(later, RATE, a), talker)
+            distance(locate(later, RATE, a), test.source)
             for a in (result.array, MicArray(aligned, delays=result.array.delays))
         ]
         rows.append([rms, np.sqrt(np.mean(result.deviations**2)), before, *after, seconds])

@@ -13,8 +13,10 @@ from edm_localizer import InputError, Localizer, MicArray
 from edm_localizer.calibration.check import check
 
 from .harness import options, percent, print_table, run
-from .scenes import RATE, random_direction, speech
-from .walkaround import walkaround
+from .scenes import RATE
+from .scenes.rooms import random_direction
+from .scenes.sounds import speech
+from .scenes.standing import walkaround
 
 # Each planted fault, with its description and the kind that should be reported.
 FAULTS = {

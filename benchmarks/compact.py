@@ -17,7 +17,8 @@ from edm_localizer import MicArray, locate
 
 from .errors import angle, azimuth, distance
 from .harness import options, print_table, run
-from .scenes import BOARD, CUBE, RATE, Scene, compact_scene
+from .scenes import BOARD, CUBE, RATE, Scene
+from .scenes.standing import compact_scene
 
 SHAPES = {"32 cm cube": CUBE, "ReSpeaker USB": BOARD}
 # Each peer runs on its default band and on nearly the whole one, which suits a small board better.

@@ -7,53 +7,15 @@ who stands 2 m away at T60 0.4 s. The baseline is the package's STFT alone, on t
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
-
-import numpy as np
-
-from edm_localizer.simulation.microphones import mismatched
-from edm_localizer.simulation.noise import diffuse, pink
-from edm_localizer.simulation.signals import resample
 
 from .harness import options, print_table
-from .scenes import (
-    BOARD,
-    CUBE,
-    RATE,
-    Scene,
-    compact_layout,
-    crowd_scene,
-    recorded,
-    spoken,
-    spread_scene,
-    talk,
-)
-from .timing import Stream, timed
+from .scenes import BOARD, CUBE, RATE
+from .scenes.conversations import crowd_scene
+from .scenes.noises import quiet_room
+from .scenes.standing import speech_scene, spread_scene
+from .timing import Stream, streamed, timed
 
-SECONDS = 20
 SHAPES = {"Board": BOARD, "Cube": CUBE}
-
-
-def streamed(scene: Scene, rate: int = RATE, **settings: object) -> Stream:
-    """`scene` as a sound card gives it."""
-    audio = resample(scene.audio, RATE, rate)
-    return Stream((0.5 * audio / np.abs(audio).max()).astype(np.float32), scene.microphones, rate, settings)
-
-
-def speech_scene(folder: Path, seed: int, shape: np.ndarray, snr: float, index: int) -> Scene:
-    """A talker who stands 2 m away and never pauses for over 0.6 s, at T60 0.4 s in babble."""
-    rng = np.random.default_rng([seed, len(shape), 1500, index])
-    room, microphones, source = compact_layout(shape, rng)
-    clean = spoken(talk(folder, 1, SECONDS, rng)[0], room, source, microphones, rng)
-    return Scene(recorded(folder, clean, microphones, snr, rng), microphones, source)
-
-
-def quiet_stream(seed: int, shape: np.ndarray, index: int) -> Stream:
-    """Faint pink noise from all sides, and each microphone's own hiss 10 dB under it."""
-    rng = np.random.default_rng([seed, len(shape), 1501, index])
-    noise = diffuse(pink(SECONDS * RATE, len(shape), RATE, rng), shape, RATE)
-    audio = mismatched(noise / noise.std() + 0.3 * rng.standard_normal(noise.shape), 1.5, RATE, rng)
-    return Stream((1e-3 * audio).astype(np.float32), shape)
 
 
 def share(value: float) -> str:
@@ -71,7 +33,7 @@ def small_arrays(args: argparse.Namespace) -> None:
             ]
             for snr in (20, 10)
         }
-        kinds["quiet room"] = [quiet_stream(args.seed, shape, index) for index in indices]
+        kinds["quiet room"] = [Stream(quiet_room(args.seed, shape, index), shape) for index in indices]
         for kind, streams in kinds.items():
             cost, bare, estimates = timed(streams).mean(axis=0)
             speech = timed([each._replace(settings={"sounds": "speech"}) for each in streams])[:, 0].mean()

@@ -17,8 +17,9 @@ from edm_localizer import Localizer, MicArray, Settings, Source, locate
 
 from .errors import azimuth, distance, toward
 from .harness import options, percent, print_table, run
-from .measured import respeaker_recordings, truth
-from .scenes import BOARD, RATE, Scene, crowd_scene
+from .scenes import BOARD, RATE, Scene
+from .scenes.conversations import crowd_scene
+from .scenes.measured import respeaker_recordings, truth
 
 SETTINGS = Settings(max_sources=4)
 ARRAYS = {"8 spread": None, "ReSpeaker USB": BOARD}

@@ -30,9 +30,9 @@ from edm_localizer.search.detection import POSITION
 from edm_localizer.search.direct import Candidate
 
 from .errors import azimuth
-from .families import FITTED, Surveyed, random_scene
 from .harness import options, run
 from .scenes import RATE
+from .scenes.families import FITTED, Surveyed, random_scene
 
 HIDDEN, DECAY = 16, 3.0  # units, and the precision of the Gaussian prior on each weight
 FREEDOM = 8  # degrees of freedom of the Student's t that stands for a mode

@@ -14,15 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from edm_localizer import Localizer, MicArray, Settings
-from edm_localizer.simulation.room import Room, convolve
 
-from .errors import toward
 from .harness import options, percent, print_table, run
 from .honesty import COLUMNS, Take, summary, take
-from .scenes import BOARD, CUBE, RATE, Scene, recorded, speech
+from .scenes import RATE
+from .scenes.standing import floor_scene
 
-CIRCLE = 0.1 * np.array([toward(azimuth, 0) for azimuth in range(0, 360, 45)])
-SHAPES = {"Cube": CUBE, "Circle": CIRCLE, "Board": BOARD}
 WOOD, CARPET = 0.7, 1.0  # absorptions: the first leaves the echo 6 to 10 dB under the direct sound
 
 
@@ -55,28 +52,10 @@ CASES = {
 }
 
 
-def floor_scene(folder: Path, seed: int, case: Case, index: int) -> tuple[Scene, float]:
-    """At T60 0.6 s in a room of random size, and that room's height."""
-    rng = np.random.default_rng([seed, list(SHAPES).index(case.array), 1400, index])
-    size, distance = rng.uniform((6, 5, 2.4), (8, 6.5, 3.2)), rng.uniform(*case.metres)
-    while True:
-        microphones = SHAPES[case.array] + np.append(rng.uniform(0.8, size[:2] - 0.8), 1.0)
-        rise, bearing = (
-            rng.uniform(*((-0.1, 0.25) if case.array == "Circle" else (0.4, 0.75))),
-            rng.uniform(0, 360),
-        )
-        source = microphones.mean(axis=0) + distance * toward(bearing, np.degrees(np.arcsin(rise / distance)))
-        if np.all((source[:2] > 0.5) & (source[:2] < size[:2] - 0.5)):
-            break
-    room, facing = Room(tuple(size), 0.6, True, case.absorption), toward(bearing + rng.uniform(165, 195), 0)
-    clean = convolve(speech(folder, 4.0, rng), room.responses(source, microphones, RATE, facing=facing))
-    return Scene(recorded(folder, clean, microphones, 15.0, rng), microphones, source), size[2]
-
-
 def measure(folder: Path, seed: int, job: tuple[str, int]) -> Take:
     """One take."""
     case, rng = CASES[job[0]], np.random.default_rng([seed, 1401, job[1]])
-    (scene, top), rough = floor_scene(folder, seed, case, job[1]), case.array == "Circle"
+    (scene, top), rough = floor_scene(folder, seed, *case[:3], job[1]), case.array == "Circle"
     floor = None if case.floor is None else case.floor + rough * rng.normal(0, 0.015)
     height = scene.source[2] + rng.normal(0, 0.02) if case.height else None
     array = MicArray(scene.microphones + rough * rng.normal(0, 0.0005, scene.microphones.shape) * [1, 1, 0])

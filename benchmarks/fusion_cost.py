@@ -25,7 +25,7 @@ from scripts.playback import ros_process
 
 from .harness import REPORT_SEED, print_table
 from .rig import WARM_UP, Probe, cpu_seconds, probing
-from .scenes import random_direction
+from .scenes.rooms import random_direction
 
 TALKERS = np.array([[2.6, 3.1, 1.6], [5.2, 1.4, 1.3]])
 SIGMA = np.radians(3)

@@ -8,34 +8,28 @@ from pathlib import Path
 import numpy as np
 
 from edm_localizer import Localizer, MicArray
-from edm_localizer.simulation.room import convolve
 
 from .errors import covered, distance
 from .harness import options, percent, print_table, run
-from .scenes import PAPER_T60, RATE, babble, paper_layout, responses, speech
+from .scenes import RATE
+from .scenes.rooms import PAPER_T60
+from .scenes.standing import onset_scene
 
 BLOCK = RATE // 100
-SPOKEN = RATE // 2
 
 
 def measure(folder: Path, seed: int, case: tuple[float, int]) -> tuple[float, list[tuple[float, float]]]:
     """Seconds from the onset to the block that gave the first position, and each one's error and coverage."""
-    rng = np.random.default_rng([seed, round(case[0] * 10), case[1]])
-    room, microphones, source = paper_layout(case[0], rng)
-    words = speech(folder, 3.0, rng)
-    levels = words[:-SPOKEN].reshape(-1, BLOCK).std(axis=1)
-    words = words[BLOCK * int(np.argmax(levels > 0.3 * levels.max())) :][:SPOKEN]  # begin on speech
-    onset = RATE + int(rng.integers(RATE // 10))
-    clean = convolve(np.pad(words, (onset, RATE // 2)), responses(room, source, microphones))
-    noise = babble(folder, len(clean), microphones, rng)
-    audio = clean + noise * clean[onset : onset + SPOKEN].std() / noise.std() * 10 ** (-5 / 20)
-    localizer = Localizer(MicArray(microphones), RATE)
+    scene, onset = onset_scene(folder, seed, *case)
+    localizer = Localizer(MicArray(scene.microphones), RATE)
     first, results = np.inf, []
-    for start in range(0, len(audio), BLOCK):
-        for estimate in localizer.push(audio[start : start + BLOCK]):
+    for start in range(0, len(scene.audio), BLOCK):
+        for estimate in localizer.push(scene.audio[start : start + BLOCK]):
             if estimate.sources[0].position is not None:
                 first = min(first, (start + BLOCK - onset) / RATE) if start + BLOCK > onset else first
-                results.append((distance(estimate.sources, source), covered(estimate.sources, source)))
+                results.append(
+                    (distance(estimate.sources, scene.source), covered(estimate.sources, scene.source))
+                )
     return first, results
 
 

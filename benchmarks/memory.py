@@ -16,13 +16,10 @@ import soundfile
 
 from edm_localizer import MicArray
 from edm_localizer.files.arrays import format_array
-from edm_localizer.simulation.noise import add_noise
-from edm_localizer.simulation.room import Room, convolve
 
 from .harness import options, print_table
-from .scenes import RATE, Scene, spread_scene, talk
-
-WIDE_SECONDS = 10
+from .scenes import RATE, Scene
+from .scenes.standing import HALL_SECONDS, hall_scene, spread_scene
 
 
 def located(scene: Scene, repeats: int, flags: list[str]) -> tuple[float, float, list[list[float]]]:
@@ -53,17 +50,6 @@ def located(scene: Scene, repeats: int, flags: list[str]) -> tuple[float, float,
         return peak, seconds, [s["position"] for each in answers for s in each["sources"] if s["position"]]
 
 
-def hall_scene(folder: Path, seed: int, count: int, t60: float) -> Scene:
-    """Speech among `count` microphones 20 m across, in a hall with this `t60`, with hiss at 20 dB."""
-    rng = np.random.default_rng([seed, count, 1502])
-    microphones = rng.uniform(-0.5, 0.5, (count, 3)) * [1, 1, 0.15]
-    microphones *= 19.9 / np.linalg.norm(microphones[:, None] - microphones, axis=2).max()
-    microphones, source = microphones + [11, 11, 2], np.array([16.0, 7.0, 1.6])
-    responses = Room((22, 22, 4), t60, diffuse_tail=t60 > 0).responses(source, microphones, RATE)
-    clean = convolve(talk(folder, 1, WIDE_SECONDS, rng)[0], responses)
-    return Scene(add_noise(clean, rng.standard_normal(clean.shape), 20), microphones, source)
-
-
 def main() -> None:
     """Report both."""
     parser = options(__doc__, 1)
@@ -74,7 +60,7 @@ def main() -> None:
         peak, seconds, positions = located(scene, 1, ["--stream"])
         errors = np.linalg.norm(np.reshape(positions, (-1, 3)) - scene.source, axis=1)
         median = f"{1000 * np.median(errors):.1f} mm" if positions else "-"
-        costs = f"{seconds / WIDE_SECONDS:.2f}", f"{peak:.0f} MB"
+        costs = f"{seconds / HALL_SECONDS:.2f}", f"{peak:.0f} MB"
         rows.append([count, f"{t60:g} s", *costs, len(positions), median])
     print_table(["Microphones", "T60", "CPU over audio", "Peak memory", "Positions", "Median"], rows)
     if args.minutes:

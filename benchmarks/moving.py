@@ -11,55 +11,13 @@ import functools
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from edm_localizer import Localizer, MicArray, Settings
-from edm_localizer.simulation.motion import Path as Route
-from edm_localizer.simulation.motion import record_moving, straight
-from edm_localizer.simulation.noise import add_noise
-from edm_localizer.simulation.room import Room
 
 from .errors import covered, distance
-from .harness import cached, options, percent, print_table, run
-from .scenes import BOARD, RATE, ROOM, babble, inside, spread_microphones, talk
-
-SPEED = 0.8  # m/s
-SECONDS = 4.0
-WALK = np.array([0.0, SECONDS])
-
-
-def record(
-    rng: np.random.Generator, folder: Path, talkers: list[Route], microphones: Route, seconds: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Equally loud talkers in babble, and the first talker's dry speech."""
-    times = np.linspace(0, seconds, 5)
-    words = talk(folder, len(talkers), seconds, rng)
-    parts = [
-        cached(
-            (dry[::997].tolist(), talker(times).round(9).tolist(), microphones(times).round(9).tolist()),
-            functools.partial(record_moving, Room(ROOM, 0.3), dry, talker, microphones, RATE),
-        )
-        for dry, talker in zip(words, talkers)
-    ]
-    clean = sum(part / part.std() for part in parts)
-    return add_noise(clean, babble(folder, len(clean), microphones(times)[0], rng), 15.0), words[0]
-
-
-def walks(rng: np.random.Generator, count: int) -> tuple[np.ndarray, list[Route]]:
-    """Eight spread microphones, and level walks whose middles are within 1 m of them and 0.5 m apart."""
-    while True:
-        microphones = spread_microphones(8, rng)
-        middle, heading = microphones.mean(axis=0) + rng.uniform(-0.7, 0.7, 3), rng.uniform(0, 2 * np.pi)
-        routes = []
-        for _ in range(count):
-            along = np.array([np.cos(heading), np.sin(heading), 0])
-            middle[2] = rng.uniform(1.4, 1.8)
-            routes.append(straight(WALK, middle + np.outer([-1, 1], along * SPEED * SECONDS / 2)))
-            # The next one crosses this path half a metre behind this talker.
-            middle, heading = middle - 0.5 * along, heading + rng.choice([-1, 1]) * rng.uniform(1, 2.5)
-        points = np.vstack([route(np.linspace(0, SECONDS, 60)) for route in routes])
-        if inside(points, 0.3) and np.linalg.norm(points[:, None] - microphones, axis=-1).min() > 0.25:
-            return microphones, routes
+from .harness import options, percent, print_table, run
+from .scenes import BOARD, RATE
+from .scenes.moving import DRIVE_SECONDS, SECONDS, WALK, drive_scene, walk_scene
 
 
 def answered(words: np.ndarray, times: np.ndarray) -> float:
@@ -71,10 +29,7 @@ def answered(words: np.ndarray, times: np.ndarray) -> float:
 
 def beside(folder: Path, seed: int, index: int) -> float:
     """The share of a walker's speech that is answered within 25 cm, while a standing talker speaks too."""
-    rng = np.random.default_rng([seed, 703, index])
-    microphones, (route, other) = walks(rng, 2)
-    standing = straight(WALK[:1], other(WALK[:1]))
-    audio, words = record(rng, folder, [route, standing], straight(WALK[:1], microphones[None]), SECONDS)
+    audio, microphones, (route, _), words = walk_scene(folder, seed, "beside", index)
     times = [
         estimate.time
         for estimate in Localizer(MicArray(microphones), RATE, Settings(max_sources=4)).push(audio)
@@ -85,9 +40,7 @@ def beside(folder: Path, seed: int, index: int) -> float:
 
 def walker(folder: Path, seed: int, index: int) -> tuple[np.ndarray, float, int]:
     """Each estimate's error, coverage and velocity error; the share of speech with an estimate; ids used."""
-    rng = np.random.default_rng([seed, 700, index])
-    microphones, (route,) = walks(rng, 1)
-    audio, words = record(rng, folder, [route], straight(WALK[:1], microphones[None]), SECONDS)
+    audio, microphones, (route,), words = walk_scene(folder, seed, "alone", index)
     estimates = Localizer(MicArray(microphones), RATE).push(audio)
     estimates = [e for e in estimates if e.sources[0].position is not None]
     times = np.array([estimate.time for estimate in estimates])
@@ -105,9 +58,7 @@ def walker(folder: Path, seed: int, index: int) -> tuple[np.ndarray, float, int]
 
 def crossing(folder: Path, seed: int, index: int) -> bool:
     """Whether each talker has one id of their own in the second before the crossing and the second after."""
-    rng = np.random.default_rng([seed, 701, index])
-    microphones, routes = walks(rng, 2)
-    audio, _ = record(rng, folder, routes, straight(WALK[:1], microphones[None]), SECONDS)
+    audio, microphones, routes, _ = walk_scene(folder, seed, "crossing", index)
     ids: list[list[list[int]]] = [[[], []], [[], []]]
     for estimate in Localizer(MicArray(microphones), RATE, Settings(max_sources=4)).push(audio):
         for source in estimate.sources:
@@ -124,29 +75,7 @@ def crossing(folder: Path, seed: int, index: int) -> bool:
 
 def drive(folder: Path, seed: int, index: int) -> list[float]:
     """The last position's horizontal error and coverage, the median over all, and metres to the first."""
-    rng = np.random.default_rng([seed, 702, index])
-    seconds = 6.0
-    while True:
-        middle, heading = rng.uniform((0.5, 0.5, 0.6), (5.5, 5.5, 1.2)), rng.uniform(0, 2 * np.pi)
-        along = np.array([np.cos(heading), np.sin(heading), 0])
-        talker = middle + 2 * np.cross([0, 0, 1], along)
-        talker[2] = rng.uniform(1.3, 1.8)
-        if inside([talker, middle - along, middle + along], 0.5):
-            break
-
-    def poses(times: np.ndarray) -> np.ndarray:
-        """2 m in a straight line, while the board swings 30 degrees to either side."""
-        result = np.tile(np.eye(4), (len(times), 1, 1))
-        result[:, :3, :3] = Rotation.from_rotvec(
-            np.outer(heading + 0.5 * np.sin(times), [0, 0, 1])
-        ).as_matrix()
-        result[:, :3, 3] = middle + np.outer(2 * times / seconds - 1, along)
-        return result
-
-    def microphones(times: np.ndarray) -> np.ndarray:
-        return (poses(times) @ np.c_[BOARD, np.ones(len(BOARD))].T).transpose(0, 2, 1)[..., :3]
-
-    audio, _ = record(rng, folder, [straight(WALK[:1], talker[None])], microphones, seconds)
+    audio, talker, poses = drive_scene(folder, seed, index)
     localizer, placed = Localizer(MicArray(BOARD), RATE), []
     ends = np.arange(512, len(audio), 512)
     for end, pose in zip(ends, poses(ends / RATE)):
@@ -160,7 +89,7 @@ def drive(folder: Path, seed: int, index: int) -> list[float]:
         errors[-1],
         covered(placed[-1].sources, talker),
         float(np.median(errors)),
-        2 * placed[0].time / seconds,
+        2 * placed[0].time / DRIVE_SECONDS,
     ]
 
 

@@ -24,8 +24,9 @@ from edm_localizer.audio.blocks import NANOSECONDS, nanoseconds
 from scripts.playback import ros_process
 
 from .harness import DATA, REPORT_SEED, percent, print_table
-from .rig import WARM_UP, audio_message, ceaseless, cpu_seconds, parameters, probing
+from .rig import WARM_UP, audio_message, cpu_seconds, parameters, probing
 from .scenes import RATE
+from .scenes.standing import ceaseless
 from .timing import Stream, timed
 
 START = 1000 * NANOSECONDS  # the stamp of the first sample

@@ -23,9 +23,9 @@ from edm_localizer.calibration.learn import Learner
 
 from .errors import angle, azimuth, azimuth_covered, distance
 from .harness import DATA, options, percent, print_table, run
-from .measured import truth
-from .robot_scenes import LEAD, TALK, RobotScene, robot_scene
 from .scenes import RATE
+from .scenes.measured import truth
+from .scenes.noises import LEAD, TALK, RobotScene, robot_scene
 
 SETTINGS = Settings(max_sources=2)
 BOTH = "motors and loudspeaker"

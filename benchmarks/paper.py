@@ -18,7 +18,9 @@ from edm_localizer import MicArray, Settings, locate
 
 from .errors import distance
 from .harness import OUTPUT, options, percent, print_table, run
-from .scenes import BOUNDS, PAPER_T60, RATE, paper_scene
+from .scenes import RATE
+from .scenes.rooms import BOUNDS, PAPER_T60
+from .scenes.standing import paper_scene
 
 METHODS = {
     "SRP-PHAT": Settings(method="srp-phat", bounds=BOUNDS),

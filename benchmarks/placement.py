@@ -13,40 +13,24 @@ import numpy as np
 
 from edm_localizer import Localizer, MicArray
 from edm_localizer.simulation.coverage import coverage
-from edm_localizer.simulation.room import Room
 
-from .errors import distance, toward
-from .harness import cached, options, print_table, run
-from .scenes import CUBE, RATE, recorded, speech, spoken
-from .turned import robot
+from .errors import distance
+from .harness import options, print_table, run
+from .scenes import RATE
+from .scenes.standing import PLACED, placement_scene
 
-#: With the side of the cube in metres.
-ARRAYS = {"20 cm cube": 0.2, "32 cm cube": 0.32, "80 cm cube": 0.8, "Robot": 0}
 DISTANCES = (1.0, 2.0, 3.5)
 SURVEY_ERRORS = (0.0, 0.002, 0.01)
 
 
 def measure(folder: Path, seed: int, case: tuple[str, float, int]) -> list[list[float]]:
     """For each survey: the share of estimates with a position and their median error, then as predicted."""
-    name, metres, index = case
-    rng = np.random.default_rng([seed, list(ARRAYS).index(name), round(10 * metres), 500, index])
-    room = Room(tuple(rng.uniform((5.5, 5, 2.4), (7, 6, 3))), 0.4)
-    floor = np.append(rng.uniform((1, 2), (1.5, 3)), 0)
-    cube = CUBE / 0.32 * ARRAYS[name] * rng.uniform(0.9, 1, (8, 3)) + [0, 0, 1]
-    microphones = floor + (cube if ARRAYS[name] else robot(rng))
-    source = floor + metres * toward(rng.uniform(-25, 25), 0) + [0, 0, 1.5]
-    errors = rng.normal(size=(8, 3))
-
-    def record() -> np.ndarray:
-        clean = spoken(speech(folder, 3.0, rng), room, source, microphones, rng)
-        return recorded(folder, clean, microphones, 20.0, rng)
-
-    audio, rows = cached(("placement", folder.name, seed, case), record), []
+    (scene, errors), rows = placement_scene(folder, seed, *case), []
     for size in SURVEY_ERRORS:
-        estimates = Localizer(MicArray(microphones + size * errors), RATE).push(audio)
-        misses = np.array([distance(estimate.sources, source) for estimate in estimates])
+        estimates = Localizer(MicArray(scene.microphones + size * errors), RATE).push(scene.audio)
+        misses = np.array([distance(estimate.sources, scene.source) for estimate in estimates])
         placed = misses[np.isfinite(misses)]
-        predicted = np.ravel(coverage(MicArray(microphones), source[None], size))
+        predicted = np.ravel(coverage(MicArray(scene.microphones), scene.source[None], size))
         rows.append([len(placed) / len(misses), np.median(placed) if len(placed) else np.nan, *predicted])
     return rows
 
@@ -59,12 +43,12 @@ def cell(takes: np.ndarray) -> str:
 def main() -> None:
     """Report each array at each distance, and how near the prediction comes."""
     args = options(__doc__, 8).parse_args()
-    cases = [(name, metres, index) for name in ARRAYS for metres in DISTANCES for index in range(args.scenes)]
+    cases = [(name, metres, index) for name in PLACED for metres in DISTANCES for index in range(args.scenes)]
     results = run(functools.partial(measure, args.speech, args.seed), cases, args.jobs, "scenes")
-    table = np.reshape(results, (len(ARRAYS), len(DISTANCES), args.scenes, -1, 4)).swapaxes(2, 3)
+    table = np.reshape(results, (len(PLACED), len(DISTANCES), args.scenes, -1, 4)).swapaxes(2, 3)
     rows = [
         [name, *(" / ".join(f"{cell(e[:, :2])} ({cell(e[:, 2:])})" for e in each) for each in row)]
-        for name, row in zip(ARRAYS, table)
+        for name, row in zip(PLACED, table)
     ]
     print_table(["Centimetres (predicted), by survey", *(f"{metres:g} m" for metres in DISTANCES)], rows)
     cells = table.reshape(-1, args.scenes, 4)

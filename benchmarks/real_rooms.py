@@ -19,8 +19,8 @@ from edm_localizer import Localizer, MicArray, Settings, locate
 from .errors import angle, azimuth, distance, toward
 from .harness import options, print_table, run
 from .honesty import COLUMNS, Take, scored, summary
-from .measured import dechorate_scene, respeaker_recordings, subset_scene, truth, walker_scenes
 from .scenes import RATE
+from .scenes.measured import dechorate_scene, respeaker_recordings, subset_scene, truth, walker_scenes
 
 
 def measure(folder: Path, seed: int, case: tuple[int, int]) -> list[Take]:

@@ -18,12 +18,9 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 
 from edm_localizer.audio.blocks import NANOSECONDS
-from edm_localizer.simulation.noise import add_noise
-from edm_localizer.simulation.room import Room, convolve
 from scripts import loopback
 from scripts.playback import PATIENCE
 
-from . import scenes
 from .scenes import RATE
 
 WARM_UP = 3.0  # seconds
@@ -78,21 +75,3 @@ def parameters(microphones: np.ndarray) -> dict[str, Any]:
     """Of a node that gets the audio of `ceaseless`."""
     form = {"sample_rate": RATE, "channel_count": len(microphones), "sample_format": "S16LE"}
     return {"mic_positions": microphones.ravel().tolist(), **form}
-
-
-def ceaseless(folder: Path, seed: int, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-    """(samples, 8) int16 of a ceaseless talker 1.5 m from the centroid, and the (8, 3) microphones."""
-    rng = np.random.default_rng([seed, 8, 15])
-    while True:
-        microphones = scenes.spread_microphones(8, rng)
-        source = microphones.mean(axis=0) + 1.5 * scenes.random_direction(rng)
-        if scenes.inside(source):
-            break
-    syllables: list[np.ndarray] = []
-    while len(syllables) < 10 * seconds:
-        syllables += [part for part in scenes.speech(folder, 2.0, rng).reshape(20, -1) if part.std() > 0.3]
-    speech = np.concatenate(syllables)
-    responses = scenes.responses(Room(scenes.ROOM, 0.3), source, microphones)
-    clean = convolve(speech, responses)[: round(seconds * RATE)]
-    audio = add_noise(clean, scenes.babble(folder, len(clean), microphones, rng), 15.0)
-    return np.rint(16000 * audio / np.abs(audio).max()).astype("<i2"), microphones

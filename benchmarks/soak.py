@@ -32,8 +32,9 @@ from edm_localizer.audio.blocks import NANOSECONDS, nanoseconds
 from scripts.playback import ros_process
 
 from .harness import DATA, REPORT_SEED, percent, print_table
-from .rig import Probe, audio_message, ceaseless, parameters, probing
+from .rig import Probe, audio_message, parameters, probing
 from .scenes import RATE
+from .scenes.standing import ceaseless
 
 BLOCK = 512  # samples
 FAULTS, FAULT_RATE = ("lost", "repeated", "reordered", "torn"), 0.005

@@ -15,7 +15,9 @@ from edm_localizer import MicArray, locate
 
 from .errors import covered, distance
 from .harness import options, percent, print_table, run
-from .scenes import PAPER_T60, RATE, paper_scene
+from .scenes import RATE
+from .scenes.rooms import PAPER_T60
+from .scenes.standing import paper_scene
 
 SURVEY_ERROR = 0.02
 

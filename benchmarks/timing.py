@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edm_localizer import Localizer, MicArray, Settings
+from edm_localizer.simulation.signals import resample
 from edm_localizer.spectral.stft import FRAME_SECONDS, Framing, Stft
+
+from .scenes import RATE, Scene
 
 
 class Stream(NamedTuple):
@@ -16,9 +19,15 @@ class Stream(NamedTuple):
 
     audio: np.ndarray
     microphones: np.ndarray
-    rate: int = 16000
+    rate: int = RATE
     settings: dict[str, Any] = {}
     block: float = 0.032
+
+
+def streamed(scene: Scene, rate: int = RATE, **settings: object) -> Stream:
+    """`scene` as a sound card gives it."""
+    audio = resample(scene.audio, RATE, rate)
+    return Stream((0.5 * audio / np.abs(audio).max()).astype(np.float32), scene.microphones, rate, settings)
 
 
 def timed(streams: list[Stream], rounds: int = 3) -> np.ndarray:

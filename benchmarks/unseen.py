@@ -15,12 +15,12 @@ from pathlib import Path
 
 from edm_localizer import Settings
 
-from .families import flush_scene
 from .harness import options, print_table, run
 from .honesty import COLUMNS, Take, calibration, ids, scored, summary
-from .measured import subset_scene
-from .scenes import Scene, paper_scene
-from .turned import ARRAYS, TURNS, turned_scene
+from .scenes import Scene
+from .scenes.families import flush_scene
+from .scenes.measured import subset_scene
+from .scenes.standing import TURNED_ARRAYS, TURNS, paper_scene, turned_scene
 
 
 def flush(folder: Path, seed: int, count: int, told: bool, index: int) -> list[Take]:
@@ -47,7 +47,7 @@ def main() -> None:
         for told in (False, True)
         for count in (6, 8)
     }
-    for family in ("dEchorate", "The paper's", *ARRAYS):
+    for family in ("dEchorate", "The paper's", *TURNED_ARRAYS):
         tasks[family] = functools.partial(other, args.speech, args.seed, family)
     results = {
         name: list(zip(*run(task, range(args.scenes), args.jobs, name))) for name, task in tasks.items()

@@ -17,24 +17,46 @@ from pathlib import Path
 
 import numpy as np
 from pystoi import stoi
+from scipy import fft
+from scipy.linalg import solve, toeplitz
 from scipy.signal import coherence
 
 from edm_localizer import Localizer, MicArray, Separator, Settings
 
 from . import recognizer
 from .harness import options, print_table, run
-from .measured import respeaker_recordings, truth
 from .scenes import RATE
-from .voice_scenes import ARRAYS, SECONDS, Leakage, measured_scene, voice_scene
+from .scenes.conversations import VOICE_ARRAYS, VOICE_SECONDS, voice_scene
+from .scenes.measured import measured_scene, respeaker_recordings, truth
 
 MEASURED = "dEchorate, 6 spread"
 # The array, the talkers, and the degrees that one of them walks.
 CASES = {
-    **{array: (array, 2, 0) for array in ARRAYS},
+    **{array: (array, 2, 0) for array in VOICE_ARRAYS},
     MEASURED: (MEASURED, 2, 0),
-    **{f"{array}, one talker": (array, 1, 0) for array in ARRAYS},
-    **{f"{array}, one of two walks": (array, 2, 120) for array in ARRAYS[::2]},
+    **{f"{array}, one talker": (array, 1, 0) for array in VOICE_ARRAYS},
+    **{f"{array}, one of two walks": (array, 2, 120) for array in VOICE_ARRAYS[::2]},
 }
+_TAPS = 1024
+
+
+class Leakage:
+    """Splits a signal into what 64 ms filters can make of each of the (talkers, samples) `dry` speech."""
+
+    def __init__(self, dry: np.ndarray) -> None:
+        self._size = fft.next_fast_len(dry.shape[1] + _TAPS)
+        self._spectra = spectra = fft.rfft(np.roll(dry, -64, axis=1), self._size)
+        lags = fft.irfft(spectra[:, None].conj() * spectra, self._size)
+        rows = [[toeplitz(r[:_TAPS], np.roll(r[::-1], 1)[:_TAPS]) for r in row] for row in lags]
+        self._gram = np.block(rows) + 1e-6 * lags[0, 0, 0] * np.eye(len(dry) * _TAPS)
+
+    def __call__(self, signals: np.ndarray) -> np.ndarray:
+        """The (N, talkers) decibels by which each talker outdoes the others in (N, samples) `signals`."""
+        cross = fft.irfft(self._spectra.conj() * fft.rfft(signals, self._size)[:, None], self._size)
+        filters = solve(self._gram, cross[..., :_TAPS].reshape(len(signals), -1).T, assume_a="pos").T
+        parts = fft.rfft(filters.reshape(len(signals), -1, _TAPS), self._size) * self._spectra
+        power = np.square(np.abs(parts)).sum(axis=2) + 1e-20
+        return 10 * np.log10(power / (power.sum(axis=1, keepdims=True) - power + 1e-20))
 
 
 def separated(audio: np.ndarray, microphones: np.ndarray, most: int = 2) -> np.ndarray:
@@ -59,7 +81,7 @@ def measure(
     voices = separated(scene.audio, scene.microphones)
     middle = time.process_time()
     Localizer(MicArray(scene.microphones), RATE, Settings(max_sources=2)).push(scene.audio)
-    cost = (2 * middle - began - time.process_time()) / SECONDS
+    cost = (2 * middle - began - time.process_time()) / VOICE_SECONDS
     scores, signals, leakage = [], [scene.dry], Leakage(scene.dry)
     for outputs in (scene.audio.T, voices):
         each = np.array([[stoi(dry, output, RATE) for dry in scene.dry] for output in outputs])

@@ -12,9 +12,11 @@ from scipy.spatial.transform import Rotation
 from edm_localizer.simulation.motion import record_moving, straight
 from edm_localizer.simulation.room import Room, convolve
 
-from .errors import toward
-from .harness import cached
-from .scenes import BOARD, RATE, recorded, speech, talk
+from ..errors import toward
+from ..harness import cached
+from . import BOARD, RATE
+from .rooms import recorded
+from .sounds import speech, talk
 
 
 class Kind(NamedTuple):

@@ -18,12 +18,14 @@ from scipy.spatial.distance import pdist
 from edm_localizer import Settings
 from edm_localizer.simulation import signals
 from edm_localizer.simulation.microphones import mismatched
-from edm_localizer.simulation.noise import SPEED_OF_SOUND, add_noise, diffuse, pink
+from edm_localizer.simulation.noise import SPEED_OF_SOUND, add_noise
 from edm_localizer.simulation.room import Room, convolve
 
-from .errors import toward
-from .harness import cached
-from .scenes import RATE, Scene, babble, recorded, speech
+from ..errors import toward
+from ..harness import cached
+from . import RATE, Scene
+from .rooms import recorded
+from .sounds import babble, pink_field, speech
 
 
 @dataclass(frozen=True)
@@ -216,7 +218,7 @@ def random_scene(folder: Path, seed: int, family: str, index: int, seconds: floa
         if rng.random() < 0.6:
             noise = babble(folder, len(clean), microphones, rng, rng.integers(4, 11))
         else:
-            noise = diffuse(pink(len(clean), len(microphones), RATE, rng), microphones, RATE)
+            noise = pink_field(len(clean), microphones, rng)
         return mismatched(add_noise(clean, noise, snr), rng.uniform(0, 2), RATE, rng)
 
     audio = cached(("random", folder.name, seed, family, index, seconds, survey.tolist()), record)

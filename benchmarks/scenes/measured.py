@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from edm_localizer.simulation.noise import add_noise
 from edm_localizer.simulation.room import convolve
 from edm_localizer.simulation.signals import resample
 
-from .errors import toward
-from .harness import DATA
-from .scenes import RATE, Scene, babble, speech
+from ..errors import toward
+from ..harness import DATA
+from . import RATE, Scene
+from .conversations import VOICE_SECONDS, VoiceScene
+from .rooms import equally_loud, in_babble
+from .sounds import speech, talk
 
 
 def truth(name: str) -> dict[str, Any]:
@@ -27,14 +29,19 @@ def truth(name: str) -> dict[str, Any]:
     return json.loads(path.read_text())
 
 
+def _responses(entry: dict[str, Any]) -> np.ndarray:
+    """(samples, M) at `RATE`, of one of dEchorate's files."""
+    responses, rate = soundfile.read(DATA / "dechorate" / entry["file"])
+    return resample(responses, rate, RATE)
+
+
 def dechorate_scene(folder: Path, seed: int, file: int, index: int, seconds: float = 4.0) -> Scene:
     """Speech through one set of measured responses, in babble at 20 dB."""
     entry = truth("dechorate")["files"][file]
-    responses, rate = soundfile.read(DATA / "dechorate" / entry["file"])
     rng = np.random.default_rng([seed, file, index])
     microphones = np.array(entry["mic_positions_m"])
-    clean = convolve(speech(folder, seconds, rng), resample(responses, rate, RATE))
-    audio = add_noise(clean, babble(folder, len(clean), microphones, rng), 20.0)
+    clean = convolve(speech(folder, seconds, rng), _responses(entry))
+    audio = in_babble(folder, clean, microphones, 20.0, rng)
     return Scene(audio, microphones, np.array(entry["source_position_m"]))
 
 
@@ -43,6 +50,21 @@ def subset_scene(folder: Path, seed: int, count: int, index: int) -> Scene:
     scene = dechorate_scene(folder, seed, 0, index)
     chosen = np.sort(np.random.default_rng([seed, count, index]).choice(12, count, replace=False))
     return Scene(scene.audio[:, chosen], scene.microphones[chosen], scene.source)
+
+
+def measured_scene(folder: Path, seed: int, index: int) -> VoiceScene:
+    """Two equally loud talkers in dEchorate's room, at the six microphones that both were measured with."""
+    rng, entries = np.random.default_rng([seed, 1301, index]), truth("dechorate")["files"]
+    microphones, parts, dry = np.array(entries[1]["mic_positions_m"]), [], []
+    for words, entry in zip(talk(folder, 2, VOICE_SECONDS, rng), entries):
+        responses = _responses(entry)[:, :6]
+        ranges = np.linalg.norm(np.array(entry["mic_positions_m"][:6]) - entry["source_position_m"], axis=1)
+        first = np.abs(responses[:, ranges.argmin()]).argmax()
+        parts.append(convolve(words, responses))
+        farther = ranges.mean() - ranges.min()
+        dry.append(np.pad(words, (first + round(farther / 343 * RATE), 0))[: len(words)])
+    audio = in_babble(folder, equally_loud(parts), microphones, 20.0, rng)
+    return VoiceScene((0.02 * audio).astype(np.float32), microphones, np.array(dry))
 
 
 def walker_scenes() -> Iterator[Scene]:

@@ -96,9 +96,10 @@ class Bag:
                 if part.whole and not quiet and name not in told:  # Of any other part it has been said.
                     told.add(name)
                     self.intact = False
+                    seconds = (min(time, part.end) - self.start) / 1e9
                     self._warn(
-                        f"{name} is damaged after {(time - self.start) / 1e9:.1f} s ({_reason(error)}), and "
-                        "what cannot be read from there on is left out. If it is a copy, copy it again."
+                        f"{name} is damaged after {seconds:.1f} s ({_reason(error)}), and what cannot be "
+                        "read from there on is left out. If it is a copy, copy it again."
                     )
 
         runs = []

@@ -68,8 +68,7 @@ class Ros1(Storage):
             try:
                 self._read_index(file, header)
             except Exception:
-                self.whole, self.chunks = False, []
-                self.counts.clear()
+                self.whole = False
                 file.seek(first)
                 self._scan(file)
 
@@ -95,12 +94,15 @@ class Ros1(Storage):
         file.seek(header.get_uint64("index_pos"))
         for _ in range(header.get_uint32("conn_count")):
             self._connect(*_next(file)[1:])
+        entries = []
         for _ in range(header.get_uint32("chunk_count")):
             _, info, data = _next(file)
             if counts := dict(struct.iter_unpack("<II", data)):
-                start = info.get_time("start_time")
-                self.chunks.append(Chunk(info.get_uint64("chunk_pos"), self._length, start, set(counts)))
-                self._tally(counts, start, info.get_time("end_time"))
+                times = info.get_time("start_time"), info.get_time("end_time")
+                entries.append((info.get_uint64("chunk_pos"), counts, *times))
+        for position, counts, start, end in entries:  # only once the index is known to be whole
+            self.chunks.append(Chunk(position, self._length, start, set(counts)))
+            self._tally(counts, start, end)
 
     def _scan(self, file: BinaryIO) -> None:
         while (position := file.tell()) < self._length:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import mmap
-import os
 import re
 import struct
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Literal
 
+Bytes = bytes | bytearray | mmap.mmap
 MAX_CHUNKS = 1000
 #: Bytes after the samples: of padding that is no chunk, and of a chunk in a pipe.
 LONGEST_PADDING, LONGEST_TRAILER = 4096, 1 << 24
@@ -75,48 +74,45 @@ class Extent:
         )
 
 
-def find_extent(path: Path) -> Extent | None:
+def find_extent(data: Bytes) -> Extent | None:
     """Return the extent of the samples in any kind of WAV, AIFF, CAF or AU file, or None for any other."""
-    with open(path, "rb") as file:
-        length, head = os.fstat(file.fileno()).st_size, file.read(36)
-        if head[:4] == b".snd" and len(head) >= 12:
-            start, size = struct.unpack_from(">II", head, 4)
-            present = max(length - start, 0)
-            return Extent(start, present if size == 2**32 - 1 else size, present, _CONTAINERS[b"FORM"])
-        extent = chunked(file) if head[:4] in _CONTAINERS else None
-        if extent and extent.declared < extent.present:
-            file.seek(extent.end)
-            if not extent.goes_on(file.read(LONGEST_PADDING), length - extent.end):
-                return replace(extent, present=extent.declared)
-        return extent
+    if data[:4] == b".snd" and len(data) >= 12:
+        start, size = struct.unpack_from(">II", data, 4)
+        present = max(len(data) - start, 0)
+        return Extent(start, present if size == 2**32 - 1 else size, present, _CONTAINERS[b"FORM"])
+    extent = chunked(data)
+    if extent and extent.declared < extent.present:
+        after = bytes(data[extent.end : extent.end + LONGEST_PADDING])
+        if not extent.goes_on(after, len(data) - extent.end):
+            return replace(extent, present=extent.declared)
+    return extent
 
 
-def chunked(file: BinaryIO) -> Extent | None:
+def chunked(data: Bytes) -> Extent | None:
     """Return what the chunks of a WAV, AIFF or CAF file say, or None if they do not lead to its samples."""
-    length, _, head = file.seek(0, os.SEEK_END), file.seek(0), file.read(36)
-    layout, form = _CONTAINERS[head[:4]], None
-    start, order = layout.first, layout.order
+    if not (layout := _CONTAINERS.get(bytes(data[:4]))):
+        return None
+    start, order, form = layout.first, layout.order, None
     for _ in range(MAX_CHUNKS):
-        file.seek(min(start, length))
-        chunk = file.read(layout.name + layout.size)
-        if len(chunk) < layout.name + layout.size:
+        chunk = data[start : start + layout.name + layout.size]
+        start += layout.name + layout.size
+        if start > len(data):
             return None
-        start += len(chunk)
         size = max(int.from_bytes(chunk[layout.name :], order) - layout.counted, 0)
         if chunk[:4] == layout.samples:
             break
-        form = form or _form(chunk[:4], file.read(40).ljust(40, b"\0"), order)
+        form = form or _form(chunk[:4], data[start : start + 40].ljust(40, b"\0"), order)
         start += size + -size % layout.alignment
     else:
         return None
-    whole = int.from_bytes(head[4:8], order) + 8 if layout.size == 4 else 0
-    if head[12:16] == b"ds64":
-        whole, size = int.from_bytes(head[20:28], order) + 8, int.from_bytes(head[28:36], order)
-    end, present = start + size + -size % layout.alignment, max(length - start - layout.lead, 0)
+    whole = int.from_bytes(data[4:8], order) + 8 if layout.size == 4 else 0
+    if data[12:16] == b"ds64":
+        whole, size = int.from_bytes(data[20:28], order) + 8, int.from_bytes(data[28:36], order)
+    end, present = start + size + -size % layout.alignment, max(len(data) - start - layout.lead, 0)
     return Extent(start + layout.lead, max(size - layout.lead, 0), present, layout, form, end, whole)
 
 
-def _form(name: bytes, data: bytes, order: str) -> tuple[str, int, int] | None:
+def _form(name: Bytes, data: Bytes, order: str) -> tuple[str, int, int] | None:
     """Return what a chunk says of the format, with each sample as wide as the room it takes."""
     if name == b"fmt " and order == "little":
         tag, channels, rate, _, frame = struct.unpack_from("<HHIIH", data)
@@ -132,14 +128,9 @@ def _form(name: bytes, data: bytes, order: str) -> tuple[str, int, int] | None:
     return f"{kind}{8 * frame // channels}{ending if frame > channels else ''}", round(rate), channels
 
 
-def second_recording(path: Path, extent: Extent | None) -> int:
+def second_recording(data: Bytes, extent: Extent | None) -> int:
     """Return the byte at which another WAV, FLAC or Ogg file was appended to this one, or 0."""
-    with open(path, "rb") as file:
-        kind = file.read(4)
-        if kind not in _BEGINNINGS:
-            return 0
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            found = data.find(
-                _BEGINNINGS[kind], extent.start + min(extent.declared, extent.present) if extent else 16
-            )
-    return max(found - (8 if kind == b"RIFF" else 0), 0)
+    if (kind := bytes(data[:4])) not in _BEGINNINGS:
+        return 0
+    end = extent.start + min(extent.declared, extent.present) if extent else 16
+    return max(data.find(_BEGINNINGS[kind], end) - (8 if kind == b"RIFF" else 0), 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Callable, Generator
 
@@ -88,7 +87,7 @@ class PipedSound:
         pipe, name = self._pipe, self._name
         if not pipe.buffer.startswith((b"RIFF", b"RF64", b"riff", b"caff")):
             raise AudioError(f"{name} is neither WAV nor raw PCM. Convert it, or give it as a file.")
-        while not (extent := extents.chunked(io.BytesIO(pipe.buffer))) or extent.start > len(pipe.buffer):
+        while not (extent := extents.chunked(pipe.buffer)) or extent.start > len(pipe.buffer):
             if len(pipe.buffer) > _LONGEST_HEADER or not pipe.holds(len(pipe.buffer) + 1):
                 raise AudioError(f"{name} ends before its samples. Check the program that feeds it.")
         if extent.form is None or extent.form[0] not in pcm.FORMATS:

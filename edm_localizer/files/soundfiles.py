@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 import os
 import re
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ import soundfile
 from ..array import MAX_CHANNELS
 from ..audio import misread, pcm
 from ..errors import AudioError
-from .extents import APPENDED, LONGER, SHORTER, TORN, Extent, find_extent, second_recording
+from .extents import APPENDED, LONGER, SHORTER, TORN, Bytes, Extent, find_extent, second_recording
 
 BLOCK = 16384
 _UNKNOWN_LENGTH = 2**62  # libsndfile gives the largest 64-bit number
@@ -79,10 +80,10 @@ class SoundFile(Sound):
     ) -> None:
         self.path, self.sample_rate, self.channels, self.warnings = Path(path), rate, channels, []
         self._format, self._start = "", 0  # of PCM that is not left to libsndfile
-        kind = _first_bytes(self.path)
-        if sample_format and kind not in HEADERS:
-            self._open_raw(sample_format)
-        elif self._open_headed(kind) != sample_format and sample_format:
+        data = _mapped(self.path)
+        if sample_format and data[:4] not in HEADERS:
+            self._open_raw(data, sample_format)
+        elif self._open_headed(data) != sample_format and sample_format:
             self.warnings.append(f"{self.path} says its own sample format, so {sample_format} is not used.")
 
     def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
@@ -96,26 +97,25 @@ class SoundFile(Sound):
             promised, self.samples = self.samples / self.sample_rate, done
             self._flawed(f"is cut short or damaged: its header says {promised:.2f} s")
 
-    def _open_raw(self, name: str) -> None:
+    def _open_raw(self, data: Bytes, name: str) -> None:
         for what, value in (("sample rate", self.sample_rate), ("channel count", self.channels)):
             if value <= 0:
                 raise AudioError(f"{self.path} is raw PCM, which does not say its {what}. Give that too.")
-        size = self.path.stat().st_size
-        self._take_as_pcm(name, 0, size)
+        self._take_as_pcm(name, 0, len(data))
         self._check_size()
-        if size % self._frame:
+        if len(data) % self._frame:
             self._flawed(TORN.format(self.channels, name))
-        if doubt := misread.doubted(self.path, _pieces(self.path, 0, size), name, self.channels):
+        if doubt := misread.doubted(self.path, _pieces(data, 0, len(data)), name, self.channels):
             self.warnings.append(doubt)
 
-    def _open_headed(self, kind: bytes) -> str:
+    def _open_headed(self, data: Bytes) -> str:
         """Return the sample format, if it is plain PCM. libsndfile is spared what it refuses or misreads."""
-        extent = find_extent(self.path)
-        appended = second_recording(self.path, extent)
+        extent = find_extent(data)
+        appended = second_recording(data, extent)
         name, self.sample_rate, self.channels = (extent and extent.form) or ("", 0, 0)
-        cut_caf = kind == b"caff" and extent and extent.present != extent.declared
+        cut_caf = data[:4] == b"caff" and extent and extent.present != extent.declared
         if extent and name in pcm.FORMATS and (name == "S32LE" or cut_caf or appended):
-            name = misread.true_format(_pieces(self.path, extent.start, extent.present), name, self.channels)
+            name = misread.true_format(_pieces(data, extent.start, extent.present), name, self.channels)
             self._take_as_pcm(name, extent.start, extent.present)
         else:
             name = self._ask_libsndfile(extent)
@@ -201,24 +201,20 @@ class SoundFile(Sound):
             ) from None
 
 
-def _pieces(path: Path, start: int, size: int) -> list[bytes]:
+def _pieces(data: Bytes, start: int, size: int) -> list[bytes]:
     """Return pieces from all over the `size` bytes at `start`."""
     step = max(size // misread.PIECES // misread.ALIGNMENT * misread.ALIGNMENT, misread.PIECE)
-    pieces = []
-    with open(path, "rb") as file:
-        for offset in range(0, max(size - misread.PIECE, 0) + 1, step):
-            file.seek(start + offset)
-            pieces.append(file.read(min(misread.PIECE, size)))
-    return pieces
+    offsets = range(start, start + max(size - misread.PIECE, 0) + 1, step)
+    return [bytes(data[offset : offset + min(misread.PIECE, size)]) for offset in offsets]
 
 
-def _first_bytes(path: Path) -> bytes:
-    """Return the start of a file, or raise `AudioError` with the reason that it cannot be read."""
+def _mapped(path: Path) -> Bytes:
+    """Return a file's bytes without reading them, or raise `AudioError` with the reason why not."""
     if not os.path.isfile(path):
         problem = "is not a regular file" if os.path.exists(path) else "does not exist"
         raise AudioError(f"{path} {problem}. Give the path of a sound file.")
     try:
         with open(path, "rb") as file:
-            return file.read(4)
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if file.read(1) else b""
     except OSError as error:
         raise AudioError(f"{path} may not be read ({error.strerror}). Change its permissions.") from None

@@ -48,7 +48,7 @@ class Spec:
         if (
             isinstance(value, bool)
             or not isinstance(value, numbers.Real)
-            or not self.low <= float(value) <= self.high
+            or not self.low <= floats(value) <= self.high
             or (whole and float(value) % 1)
         ):
             noun = "a whole number" if whole else "a number"

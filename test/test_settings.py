@@ -20,6 +20,7 @@ def test_bounds_are_taken_nested_or_flat():
         ({"method": "srp_phat"}, "Did you mean 'srp-phat'"),
         ({"method": "srp-phat"}, "Set bounds"),
         ({"candidates": 0}, "from 1 to 8"),
+        ({"candidates": 10**400}, "from 1 to 8"),
         ({"candidates": 2.5}, "whole number"),
         ({"speed_of_sound": float("nan")}, "from 100"),
         ({"bounds": [6, 6, 2, 0, 0, 0]}, "lower corner first"),

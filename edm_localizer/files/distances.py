@@ -13,8 +13,8 @@ import numpy as np
 from ..array import MAX_APERTURE, MAX_CHANNELS, MIN_SPACING
 from ..errors import InputError
 from .arrays import MAX_FILE_BYTES
-from .tables import LENGTHS, HeaderError, Table, is_number, read_grid, read_table, split_heading
-from .text import plain
+from .tables import LENGTHS, HeaderError, Table, is_number, parse_grid, parse_table, split_heading
+from .text import plain, read_text
 
 MAX_DISTANCES = 5000
 COLUMNS = ("from", "to", "distance")
@@ -29,10 +29,11 @@ _MICROPHONE = re.compile(r"^(m|mic|microphone)[ _]?(?=\d)")
 
 def read_distances(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]:
     """Return the (N, 2) stream channels and (N,) metres of each measurement. A pair may be there twice."""
+    text = read_text(path, limit=MAX_FILE_BYTES)
     try:
-        table = read_table(path, COLUMNS, aliases=_ALIASES, limit=MAX_FILE_BYTES)
+        table = parse_table(path, text, COLUMNS, _ALIASES)
     except HeaderError as error:
-        if (matrix := _matrix(path)) is None:
+        if (matrix := _matrix(path, text)) is None:
             raise InputError(f"{error} For a matrix, head it like this: {EXAMPLE}.") from None
         table = _as_list(matrix)
     if "unit" in table or "units" in table:
@@ -66,7 +67,7 @@ def read_distances(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray
     return pairs[apart], lengths[apart]
 
 
-def _channel(path: str | os.PathLike[str], line: int, cell: str) -> int:
+def _channel(path: object, line: int, cell: str) -> int:
     if (channel := _channel_number(cell)) is None:
         raise InputError(
             f"{path}, line {line}: {cell!r:.40} is not a channel. Name each microphone by its stream "
@@ -85,14 +86,14 @@ def _channel_number(text: str) -> int | None:
     return int(value) if value in range(MAX_CHANNELS) else None
 
 
-def _matrix(path: str | os.PathLike[str]) -> Table | None:
+def _matrix(path: object, text: str) -> Table | None:
     """Return the file as a table whose column `channel` labels the rows, or None if it is no matrix."""
     matrix = None
     with contextlib.suppress(HeaderError):
-        matrix = read_table(path, ("channel",), limit=MAX_FILE_BYTES)
+        matrix = parse_table(path, text, ("channel",), {})
         if any(is_number(cell) for _, cells in matrix.rows for cell in cells[1:]):
             return matrix
-    grid = read_grid(path, MAX_FILE_BYTES)
+    grid = parse_grid(path, text)
     return (grid and _labelled(grid)) or matrix
 
 

@@ -7,7 +7,6 @@ import csv
 import difflib
 import io
 import math
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,9 +16,10 @@ from itertools import islice
 import numpy as np
 
 from ..errors import InputError
-from .text import MAX_TEXT_BYTES, plain, read_text
+from .text import plain
 
 MAX_TITLE_ROWS = 100
+MAX_GRID_CELLS = 2**20
 MAX_HEADING = 100  # characters
 _SAMPLE = 200  # rows by which the delimiter of a table without a header is chosen
 
@@ -161,25 +161,19 @@ class Table:
         return mark == "." or (scale == 1 and self.delimiter != ",")
 
 
-def read_table(
-    path: str | os.PathLike[str],
-    required: Sequence[str],
-    *,
-    aliases: Mapping[str, str] | None = None,
-    unheaded: Sequence[str] = (),
-    limit: int = MAX_TEXT_BYTES,
+def parse_table(
+    path: object, text: str, required: Sequence[str], aliases: Mapping[str, str], unheaded: Sequence[str] = ()
 ) -> Table:
-    """Read a table whose cells are separated by commas, semicolons, tabs, bars or spaces.
+    """Return the table in `text`, whose cells are separated by commas, semicolons, tabs, bars or spaces.
 
     Args:
+        path: Its file, for messages.
         required: Lower-case names that the header must have, in any order. Rows above it are a title.
         aliases: Other names for columns, each with the name it stands for.
         unheaded: The columns of a file that holds only numbers. Without them, a header is needed.
-        limit: The largest file, in bytes.
     """
-    text = read_text(path, limit=limit)
     try:
-        delimiter, line, headings = _find_header(text, required, aliases or {}, unheaded)
+        delimiter, line, headings = _find_header(text, required, aliases, unheaded)
         names, units = [name for name, _ in headings], [unit for _, unit in headings]
         for name in names:
             if name and names.count(name) > 1:
@@ -208,9 +202,8 @@ def read_table(
     return Table(str(path), names, units, rows, title, _decimal_marks(rows), delimiter, bool(line))
 
 
-def read_grid(path: str | os.PathLike[str], limit: int) -> Table | None:
+def parse_grid(path: object, text: str) -> Table | None:
     """Return every row below the title, under empty names. None if no delimiter gives rows of numbers."""
-    text = read_text(path, limit=limit)
     delimiter = max(_DELIMITERS, key=lambda delimiter: _share_of_numbers(text, delimiter))
     if not _share_of_numbers(text, delimiter):
         return None
@@ -220,7 +213,7 @@ def read_grid(path: str | os.PathLike[str], limit: int) -> Table | None:
         return None
     start = next(index for index, (_, cells) in enumerate(rows) if len(cells) > 1)
     above, width = [cells[0] for _, cells in rows[:start]], max(len(cells) for _, cells in rows)
-    if any(map(is_number, above)) or width * len(rows) > limit:
+    if any(map(is_number, above)) or width * len(rows) > MAX_GRID_CELLS:
         return None
     title = " ".join([_comments(text), *above])
     rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows[start:]]

@@ -23,13 +23,14 @@ _MARKS = (  # UTF-32 first, since its little-endian mark begins with that of UTF
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     """Return the contents of a regular file of at most `limit` bytes."""
     try:
-        if not stat.S_ISREG(os.stat(path).st_mode):
-            raise InputError(f"{path} is not a regular file. Give the path of a text file.")
-        with open(path, "rb") as file:
-            data = file.read(limit + 1)
+        if regular := stat.S_ISREG(os.stat(path).st_mode):
+            with open(path, "rb") as file:
+                data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"Cannot read {path}: {reason}. Check its name and permissions.") from None
+    if not regular:
+        raise InputError(f"{path} is not a regular file. Give the path of a text file.")
     if len(data) > limit:
         raise InputError(
             f"{path} is over the limit of {limit / 2**20:g} MiB. Check that it is the right file."

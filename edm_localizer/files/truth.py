@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .tables import TIMES, read_table
+from .tables import TIMES, parse_table
+from .text import read_text
 
 HEADER = "time,id,x,y,z"
 #: Seconds, and metres from the origin, beyond which a row is taken for a mistake.
@@ -60,7 +61,7 @@ def read_truth(path: str | os.PathLike[str]) -> list[Trajectory]:
 
 
 def _read_tracks(path: str | os.PathLike[str]) -> list[Trajectory]:
-    table = read_table(path, ("x", "y", "z"), aliases=_ALIASES)
+    table = parse_table(path, read_text(path), ("x", "y", "z"), _ALIASES)
     points, lines = table.points(), [line for line, _ in table.rows]
     ids = table.numbers("id") if "id" in table else np.zeros(len(lines))
     times = table.numbers("time", TIMES) if "time" in table else np.zeros(len(lines))

@@ -77,6 +77,7 @@ READ = {
     "rows.npy": (npy(SOLID.astype(np.float32)), SOLID),
     "wide.npy": (npy(FLAT.T[:2]), FLAT),
     "robot.urdf": (robot(), [[0.1, 0.2, 0.3], [0, 0.1, 0]]),
+    "expanded.urdf": ('<!-- <origin xyz="${x} 0 0"/> -->' + robot(), [[0.1, 0.2, 0.3], [0, 0.1, 0]]),
 }
 
 

@@ -55,6 +55,12 @@ def test_what_is_ambiguous_is_refused(read, text, cause):
         read(text)
 
 
+def test_a_folder_is_refused_in_one_sentence_with_one_fix(tmp_path):
+    with pytest.raises(InputError) as caught:
+        read_truth(tmp_path)
+    assert str(caught.value) == f"{tmp_path} is not a regular file. Give the path of a text file."
+
+
 CELLS = st.sampled_from(["0", "1", "-2.5", "1e300", "-1e308", "", "nan", "x", "3 mm", '"', "1,5"])
 
 

@@ -87,7 +87,7 @@ def _read(path: Path, scale: float, files: list[Path]) -> MicArray:
         raise ArrayError("The file is empty, so there is no mic_positions list or table. Add the positions.")
     kind = _SUFFIXES.get(path.suffix.lower()) or _kind_of(text, path.suffix.lower())
     if kind == "table":
-        return table.read(path, MAX_FILE_BYTES, scale)
+        return table.parse(path, text, scale)
     if kind == "yaml":
         return native.parse(text, follow, scale)
     return _from_xml(text, scale) if kind == "xml" else odas.parse(text, scale)

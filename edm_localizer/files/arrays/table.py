@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...array import MicArray
 from ...errors import ArrayError, suggestion
-from ..tables import HeaderError, Table, is_number, read_grid, read_table
+from ..tables import HeaderError, Table, is_number, parse_grid, parse_table
 from .layouts import arranged
 from .values import whole_numbers
 
@@ -18,13 +18,10 @@ LABELS = ("", "mic", "microphone", "name", "label", "id", "index", "no", "nr", "
 REMARKS = ("note", "notes", "comment", "comments", "description", "serial")
 
 _POSITION = ("pos", "position", "coord", "coordinate", "loc", "location")
+_NUMBERING = ("id", "no", "number", "index", "#")
 _ALIASES = {
     **dict.fromkeys(("ch", "chan", "channels", "channel_no", "channel_number", "channel_index"), "channel"),
-    **{
-        f"{mic}_{word}": "mic"
-        for mic in ("mic", "microphone")
-        for word in ("id", "no", "number", "index", "#")
-    },
+    **{f"{mic}_{word}": "mic" for mic in ("mic", "microphone") for word in _NUMBERING},
     **{
         form.format(word, axis): axis
         for axis in "xyz"
@@ -35,8 +32,8 @@ _ALIASES = {
 }
 
 
-def read(path: Path, limit: int, scale: float = 1.0) -> MicArray:
-    table = _table(path, limit)
+def parse(path: Path, text: str, scale: float) -> MicArray:
+    table = _table(path, text)
     _check_columns(table)
     positions = (scale * table.points("xyz" if "z" in table else "xy")).tolist()
     channels = None
@@ -55,11 +52,11 @@ def read(path: Path, limit: int, scale: float = 1.0) -> MicArray:
     return MicArray([[*row, 0.0][:3] for row in positions], channels, frame_id=min(frames, default=None))
 
 
-def _table(path: Path, limit: int) -> Table:
+def _table(path: Path, text: str) -> Table:
     try:
-        table = read_table(path, ("x", "y"), aliases=_ALIASES, unheaded=("x", "y", "z"), limit=limit)
+        table = parse_table(path, text, ("x", "y"), _ALIASES, unheaded=("x", "y", "z"))
     except HeaderError:
-        if (grid := read_grid(path, limit)) and (found := arranged(grid)):
+        if (grid := parse_grid(path, text)) and (found := arranged(grid)):
             return found
         raise
     return table if table.headed else arranged(table) or table

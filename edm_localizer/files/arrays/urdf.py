@@ -66,7 +66,7 @@ def _decimal(value: float) -> str:
 
 def parse(elements: list[Element], text: str, scale: float = 1.0) -> MicArray:
     """Return the array in a URDF's `elements`. A comment in its `text` may give channels and delays."""
-    if any(element.tag.lower().startswith("xacro:") for element in elements) or "${" in text:
+    if any(element.tag.lower().startswith("xacro:") or "${" in str(element.values) for element in elements):
         raise ArrayError("The file is xacro. Expand it first: xacro FILE > robot.urdf.")
     joints: dict[str, Element] = {}
     for joint in elements[0].children:

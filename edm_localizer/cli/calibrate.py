@@ -69,13 +69,15 @@ def run(arguments: argparse.Namespace) -> int:
     plots.check_target(arguments.plot)
     outcome = _from_distances(arguments) if arguments.distances else _from_sound(arguments)
     show([json.dumps(_fields(outcome))] if arguments.format == "json" else _lines(outcome))
-    files = {}
+    files, before, after = {}, outcome.before, outcome.after
     if arguments.write:
-        files[arguments.write] = format_array(outcome.after).encode()
+        files[arguments.write] = format_array(after).encode()
     if arguments.urdf:
-        files[arguments.urdf] = format_urdf(outcome.after, outcome.parent, mic_frames(arguments)).encode()
-    if arguments.plot:
-        files[arguments.plot] = plots.picture(_figure(outcome), arguments.plot)
+        files[arguments.urdf] = format_urdf(after, outcome.parent, mic_frames(arguments)).encode()
+    if plot := arguments.plot:
+        title, sigma = outcome.title, outcome.deviations
+        figure = change_figure(before, after, sigma, title) if before else array_figure(after, title)
+        files[plot] = plots.picture(figure, plot)
     write(files, force=arguments.force)
     if not (arguments.write or arguments.urdf):
         note("Add --write BETTER.yaml to save the result.")
@@ -163,9 +165,3 @@ def _lines(outcome: _Outcome) -> list[str]:
 def _column(name: str, values: np.ndarray, digits: int) -> list[str]:
     cells = [name, *(f"{value:.{digits}f}" for value in values.round(digits) + 0)]
     return [cell.rjust(max(len(name), 8)) for cell in cells]
-
-
-def _figure(outcome: _Outcome) -> Any:
-    if outcome.before is None:
-        return array_figure(outcome.after, outcome.title)
-    return change_figure(outcome.before, outcome.after, outcome.deviations, outcome.title)

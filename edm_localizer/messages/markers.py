@@ -172,9 +172,7 @@ class Markers:
             if source.covariance is not None:
                 markers.append(self._ellipsoid(header, number, place, source.covariance))
             markers += self._trail(header, number, result.stamp, place.tolist(), drawn)
-            markers += [
-                self._new_marker(header=header, ns=name, id=number, action=DELETE) for name in drawn.ray
-            ]
+            markers += [self._new_marker(header=header, ns=ns, id=number, action=DELETE) for ns in drawn.ray]
             drawn.ball = result.stamp, place
         drawn.ray = [marker.ns for marker in markers] if source.position is None else []
         text = f"track_{source.id}{':noise' if noise else ''}"  # RViz draws a space far too wide.

@@ -43,7 +43,8 @@ class Joiner:
         if waited or len(own) > MAX_BLOCKS or len(own) * len(block.samples) > MAX_SAMPLES:
             self._absent.update(index for index, queue in enumerate(self._queues) if not queue)
         joined = []
-        while queues := self._complete():
+        queues = {index: queue for index, queue in enumerate(self._queues) if index not in self._absent}
+        while all(queues.values()):  # Each channel that is running holds a block.
             behind = self._behind(queues, waited)
             if behind is None:
                 break
@@ -53,11 +54,6 @@ class Joiner:
                 joined += self._join(queues)
             waited = False
         return joined
-
-    def _complete(self) -> dict[int, deque[Block]]:
-        """The queues of the channels that are running, if each holds a block."""
-        queues = {index: queue for index, queue in enumerate(self._queues) if index not in self._absent}
-        return queues if all(queues.values()) else {}
 
     def _behind(self, queues: dict[int, deque[Block]], waited: bool) -> list[int] | None:
         """The channels whose first block is of a round that another has lost. None until that is known."""

@@ -31,13 +31,6 @@ def is_compressed(coding: str) -> bool:
     return coding.strip().lower() not in ("", "wave", "wav", "pcm", "raw")
 
 
-def _refuse_coding(coding: str) -> AudioError:
-    return AudioError(
-        f"The audio is coded as {coding[:40]!r}, and only PCM keeps the delays between channels. "
-        "Start audio_capture with format:=wave."
-    )
-
-
 def _checked_format(packet: Packet) -> tuple[int, int, str]:
     names = ("sample_rate", "channel_count", "sample_format")
     if missing := [name for name in names if not getattr(packet, name)]:
@@ -190,11 +183,11 @@ class TopicDecoder:
                 f"A message holds {len(packet.data)} bytes, and the limit is {MAX_MESSAGE_BYTES >> 20} MiB. "
                 "Publish shorter blocks."
             )
-        if packet.opaque:
-            if is_compressed(coding):
-                raise _refuse_coding(coding)
-            if not coding and self._mp3.hears(packet.data):
-                raise _refuse_coding("mp3")
+        if packet.opaque and (is_compressed(coding) if coding else self._mp3.hears(packet.data)):
+            raise AudioError(
+                f"The audio is coded as {coding[:40] or 'mp3'!r}, and only PCM keeps the delays between "
+                "channels. Start audio_capture with format:=wave."
+            )
 
     def _check_size(self, packet: Packet, frame: int, name: str) -> None:
         size = len(packet.data)
@@ -223,9 +216,8 @@ class TopicDecoder:
             self._gap |= step > len(previous.data) // frame + (len(previous.data) % frame > 0)
         if packet.stamp > 0 and previous.stamp > 0:  # Stamps show whether a refused message held any audio.
             between = packet if packet.stamp_at_end else previous
-            steps = (
-                (packet.stamp - previous.stamp) / NANOSECONDS * packet.sample_rate * frame / len(between.data)
-            )
+            seconds = (packet.stamp - previous.stamp) / NANOSECONDS
+            steps = seconds * packet.sample_rate * frame / len(between.data)
             whole = abs(steps - round(steps)) < 0.1
             if steps < 0:
                 self._framer = _Framer(frame)

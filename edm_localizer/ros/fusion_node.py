@@ -66,9 +66,8 @@ class FusionNode(RobotNode):
             text = spec.description.replace("the array's frame", "target_frame")
             settings[spec.name] = parameters.declare(self, dataclasses.replace(spec, description=text))
         described = {spec.name: (spec.default, spec.description) for spec in POSE_SPECS}
-        return Fusion(
-            Settings(**settings), PoseError(*parameters.declare_plain(self, described, POSE_SPECS).values())
-        )
+        errors = parameters.declare_plain(self, described, POSE_SPECS)
+        return Fusion(Settings(**settings), PoseError(*errors.values()))
 
     def _change(self, changes: list[Parameter]) -> None:
         wanted = [each for each in changes if each.name in SETTINGS]

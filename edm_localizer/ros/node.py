@@ -59,9 +59,14 @@ class LocalizerNode(RobotNode):
         self._humans = Humans(self, given.voice_prefix) if given.voice_prefix else None
         self._voice = VoiceOutput(self, given.voice_type, self._humans, lambda: mounting.frame_id)
         silero.available()  # Else the worker would stall over loading it, at the first sound.
-        goals = {"on_utterance": self._send_goal, "endpointing": lambda: self._outputs.wanted("goal")}
         self._worker = Worker(
-            self, mounting, given.settings, self._outputs.publish, listener=self._voice, **goals
+            self,
+            mounting,
+            given.settings,
+            self._outputs.publish,
+            listener=self._voice,
+            on_utterance=self._send_goal,
+            endpointing=lambda: self._outputs.wanted("goal"),
         )
         self._learning = Learning(self, mounting, lambda: self._worker.pipeline.settings)
         self._input: AudioInput | CardInput

@@ -19,7 +19,7 @@ from ..files.arrays import array_files, format_array
 from ..files.soundfiles import SoundFile
 from ..files.truth import Trajectory, format_truth
 from ..simulation import Room, Talker, simulate
-from ..simulation.clocks import reclocked
+from ..simulation.microphones import reclocked
 from ..simulation.motion import straight
 from ..simulation.room import off_the_walls
 from ..simulation.scene import Interferer

@@ -1,9 +1,11 @@
-"""What real microphones add: they differ, and they may sit on a body that bends the sound."""
+"""What real microphones add: they differ, keep a clock of their own, and may sit on a body."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import map_coordinates
+from scipy.signal import resample_poly
 from scipy.special import eval_legendre, spherical_jn, spherical_yn
 
 from ..errors import InputError
@@ -11,6 +13,7 @@ from .noise import SPEED_OF_SOUND
 
 _CORNER = 80.0  # Hz, below which a typical microphone falls off
 _LARGEST_SPHERE = 0.5  # metres of radius
+_OVERSAMPLING = 4
 
 
 def mismatched(
@@ -24,6 +27,16 @@ def mismatched(
     slope = 1j * fft.rfftfreq(size, 1 / sample_rate)[:, None]
     response = gains * slope / (slope + _CORNER * corners)
     return fft.irfft(fft.rfft(audio, size, axis=0) * response, size, axis=0)[: len(audio)]
+
+
+def reclocked(audio: np.ndarray, sample_rate: float, offset: float, drift: float) -> np.ndarray:
+    """(samples, M) as recorded by a clock that is `offset` seconds ahead and gains `drift` parts per million.
+
+    The length stays. What lies before or after `audio` is silence.
+    """
+    instants = (np.arange(len(audio)) - offset * sample_rate) / (1 + 1e-6 * drift)
+    fine = (resample_poly(channel, _OVERSAMPLING, 1) for channel in audio.T)
+    return np.column_stack([map_coordinates(each, [instants * _OVERSAMPLING], order=3) for each in fine])
 
 
 class Sphere:

@@ -21,7 +21,7 @@ from .room import Room, convolve
 Path = Callable[[np.ndarray], np.ndarray]
 """Maps (N,) seconds to positions in the room: (N, 3) for a talker, (N, M, 3) for microphones."""
 
-EARLY_ORDER = 2
+_EARLY_ORDER = 2
 _OVERSAMPLING = 8
 _SIDES = 5
 _CONTROL = 64  # samples between exact path lengths
@@ -32,9 +32,8 @@ def straight(times: np.ndarray, places: np.ndarray) -> Path:
     """Go in straight lines through (K, ...) `places` at (K,) `times`, standing still before and after."""
     places = np.asarray(places, dtype=float)
     columns = places.reshape(len(places), -1).T
-    return lambda at: np.stack([np.interp(at, times, c) for c in columns], axis=-1).reshape(
-        -1, *places.shape[1:]
-    )
+    shape = -1, *places.shape[1:]
+    return lambda at: np.column_stack([np.interp(at, times, column) for column in columns]).reshape(shape)
 
 
 def record_moving(
@@ -51,29 +50,20 @@ def record_moving(
     for point in (places.min(axis=0), places.max(axis=0)):
         room.check_inside(point, "The talker's path")
     audio = _early(room, signal, talker, ears, times, sample_rate, facing)
-    if room.t60:
-        steps = np.linalg.norm(np.diff(places, axis=0), axis=1) + np.linalg.norm(
-            np.diff(ears[:, 0], axis=0), axis=1
-        )
-        travelled = np.concatenate([[0], np.cumsum(steps)])
-        stops = np.linspace(0, travelled[-1], 1 + int(np.ceil(travelled[-1] / _WAYPOINT)))
-        progress = np.interp(np.arange(len(signal)) / sample_rate, times, travelled)
-        for index, stop in enumerate(stops):
-            at = min(int(np.searchsorted(travelled, stop)), len(times) - 1)
-            fade = np.sqrt(np.interp(progress, stops, np.arange(len(stops)) == index))  # tails add in power
-            tail = _late(room, places[at], ears[at], sample_rate, facing)
-            audio += convolve(signal * fade, tail)
+    if not room.t60:
+        return audio
+    steps = np.linalg.norm(np.diff([places, ears[:, 0]], axis=1), axis=2).sum(axis=0)
+    travelled = np.concatenate([[0], np.cumsum(steps)])
+    stops = np.linspace(0, travelled[-1], 1 + int(np.ceil(travelled[-1] / _WAYPOINT)))
+    progress = np.interp(np.arange(len(signal)) / sample_rate, times, travelled)
+    for index, stop in enumerate(stops):
+        at = min(int(np.searchsorted(travelled, stop)), len(times) - 1)
+        late = room.responses(places[at], ears[at], sample_rate, facing=facing)
+        early = room.responses(places[at], ears[at], sample_rate, _EARLY_ORDER, facing=facing)
+        late[: len(early)] -= early[: len(late)]
+        fade = np.sqrt(np.interp(progress, stops, np.arange(len(stops)) == index))  # tails add in power
+        audio += convolve(signal * fade, late)
     return audio
-
-
-def _late(
-    room: Room, source: np.ndarray, microphones: np.ndarray, sample_rate: float, facing: np.ndarray | None
-) -> np.ndarray:
-    """(taps, M) impulse responses without the reflections up to `EARLY_ORDER`."""
-    whole = room.responses(source, microphones, sample_rate, facing=facing)
-    early = room.responses(source, microphones, sample_rate, order=EARLY_ORDER, facing=facing)
-    whole[: len(early)] -= early[: len(whole)]
-    return whole
 
 
 def _early(
@@ -93,9 +83,9 @@ def _early(
     samples, knots = np.arange(len(signal)), times * sample_rate
     audio = np.zeros((ears.shape[1], len(signal)))
     reflection = np.sqrt(1 - room.walls()[0])
-    for cell in itertools.product(range(-EARLY_ORDER, EARLY_ORDER + 1), repeat=3):
+    for cell in itertools.product(range(-_EARLY_ORDER, _EARLY_ORDER + 1), repeat=3):
         order, odd = np.abs(cell).sum(), np.mod(cell, 2)
-        if order > (EARLY_ORDER if room.t60 else 0):
+        if order > (_EARLY_ORDER if room.t60 else 0):
             continue
         for channel, ear in zip(audio, ears.transpose(1, 0, 2)):
             distances = np.zeros(len(times))

@@ -77,22 +77,17 @@ class Room:
         room.add_source(source)
         room.add_microphone_array(microphones.T)
         room.compute_rir()
-        lead = pra.constants.get("frac_delay_length") // 2
-        columns = [response[0] for response in room.rir]
-        table = np.zeros((max(map(len, columns)), len(columns)))
-        for index, column in enumerate(columns):
-            table[: len(column), index] = column
-        return table[lead:]
+        lead, taps = pra.constants.get("frac_delay_length") // 2, max(len(each) for (each,) in room.rir)
+        return np.column_stack([np.pad(each, (0, taps - len(each))) for (each,) in room.rir])[lead:]
 
     def walls(self) -> tuple[float, int]:
         """The walls' absorption by Sabine's formula, and the order of reflections that reaches `t60`."""
         if self.t60 == 0:
             return 1.0, 0
+        inverse_sabine = _pyroomacoustics().inverse_sabine
         try:
-            absorption, order = _pyroomacoustics().inverse_sabine(self.t60, self.size, c=SPEED_OF_SOUND)
-        except ValueError as error:
-            if isinstance(error, InputError):
-                raise
+            absorption, order = inverse_sabine(self.t60, self.size, c=SPEED_OF_SOUND)
+        except ValueError:
             raise InputError(
                 f"No walls absorb enough for a reverberation time of {self.t60} s in this room. "
                 "Raise it, or give 0 for no walls."

@@ -65,37 +65,26 @@ def simulate(
         raise InputError("A walking talker cannot be simulated around a sphere. Let all talkers stand.")
     body = Sphere(microphones) if sphere else None
     length = max(len(talker.signal) for talker in talkers)
-    audio = speech = _record(room, microphones, talkers, length, sample_rate, body)
+
+    def recorded(talker: Talker) -> np.ndarray:
+        position, facing = talker.position, talker.facing
+        signal = np.pad(talker.signal, (0, length - len(talker.signal)))
+        if callable(position):
+            still = straight(np.zeros(1), microphones[None])
+            return record_moving(room, signal, position, still, sample_rate, facing)
+        responses = room.responses(position, microphones, sample_rate, facing=facing, sphere=body)
+        return convolve(signal, responses)
+
+    silence = np.zeros((length, len(microphones)))
+    audio = speech = sum(map(recorded, talkers), silence)
     if snr is not None:
         noise = pink(len(audio), len(microphones), sample_rate, np.random.default_rng(seed))
         audio = add_noise(audio, diffuse(noise, microphones, sample_rate), snr)
     for sound in interferers:
-        own = _record(room, microphones, sound.sources, length, sample_rate, body)
+        own = sum(map(recorded, sound.sources), silence)
         audio = audio + own * np.sqrt(np.mean(speech**2) / np.mean(own**2)) * 10 ** (sound.level / 20)
     if alone:
         audio = audio - speech
     if mismatch:
         audio = mismatched(audio, mismatch, sample_rate, np.random.default_rng([seed, 1]))
     return audio * (0.5 / np.abs(audio).max())
-
-
-def _record(
-    room: Room,
-    microphones: np.ndarray,
-    talkers: Sequence[Talker],
-    length: int,
-    sample_rate: float,
-    body: Sphere | None,
-) -> np.ndarray:
-    audio = np.zeros((length, len(microphones)))
-    for talker in talkers:
-        signal = np.pad(talker.signal, (0, length - len(talker.signal)))
-        if callable(talker.position):
-            still = straight(np.zeros(1), microphones[None])
-            audio += record_moving(room, signal, talker.position, still, sample_rate, talker.facing)
-        else:
-            audio += convolve(
-                signal,
-                room.responses(talker.position, microphones, sample_rate, facing=talker.facing, sphere=body),
-            )
-    return audio

@@ -8,7 +8,7 @@ import soundfile
 
 from edm_localizer import MicArray
 from edm_localizer.cli.main import main
-from edm_localizer.simulation.clocks import reclocked
+from edm_localizer.simulation.microphones import reclocked
 
 pytest.importorskip("pyroomacoustics")
 POSES = ["-2 -1 0 30", "2 -1 0 200", "0 2 0.1 -70"]

@@ -8,14 +8,16 @@ borrows, and a board that hears an echo loses to two that agree.
 
 from __future__ import annotations
 
-import functools
-import math
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
+from ..search.detection import Detection
+from ..settings import Settings
 from .bearings import Bearing
+from .rays import PoseError
 from .sights import Sights
 
 _SEEDS = 9  # bearings whose pairs are tried
@@ -33,18 +35,29 @@ _SAME = 0.7  # metres within which two crossings that share a bearing are one so
 
 
 class Crossing(NamedTuple):
-    """A place with its covariance, its bearings' indices, and the probability that a source is there."""
+    """A place with its covariance, the bearings that meet there, and the probability of a source there."""
 
     position: np.ndarray
     covariance: np.ndarray
-    members: np.ndarray
+    bearings: list[Bearing]
     probability: float
-    confidence: float
-    speech: float | None
+
+    def detection(self, time: float, origin: np.ndarray) -> Detection:
+        """As the tracker takes it."""
+        confidence = self.probability * max(bearing.ray.confidence for bearing in self.bearings)
+        labels = [bearing.ray.speech for bearing in self.bearings if bearing.ray.speech is not None]
+        speech = sum(labels) / len(labels) if labels else None  # one sound has no independent witnesses
+        found = Detection.at(self.position, self.covariance, confidence, origin)
+        return found.changed(time=time, speech=speech)
 
 
-def crossings(bearings: Sequence[Bearing], boards: np.ndarray, sights: Sights) -> list[Crossing]:
-    """The crossings of N `bearings`, likeliest first. No two share one. (N,) `boards` counts from 0."""
+def crossings(
+    voters: Collection[list[Bearing]], now: float, settings: Settings, error: PoseError
+) -> list[Crossing]:
+    """The crossings of each board's bearings, likeliest first. No two share a bearing."""
+    bearings = [bearing for each in voters for bearing in each]
+    boards = np.repeat(np.arange(len(voters)), [len(each) for each in voters])
+    sights = Sights(bearings, now, settings, error)
     counts = np.array([bearing.count for bearing in bearings])
     trust = _BEARING + np.log(counts / (counts + _DOUBT)) - sights.ages / _STALE
     points, members = _seeds(sights, boards, trust)
@@ -82,12 +95,8 @@ def crossings(bearings: Sequence[Bearing], boards: np.ndarray, sights: Sights) -
             alike = sharing & (np.linalg.norm(offsets, axis=1) < _SAME)
             probability = min(float(shares @ alike), 1.0)
             doubt = (offsets.T * (shares * alike)) @ offsets / (probability + 1e-12)
-            clearest = float(sights.confidences[members[index]].max())
-            indices = np.flatnonzero(members[index])
-            labels = [label for n in indices.tolist() if (label := bearings[n].ray.speech) is not None]
-            speech = sum(labels) / len(labels) if labels else None  # one sound has no independent witnesses
-            covariance, confidence = covariances[index] + doubt, probability * clearest
-            found.append(Crossing(points[index], covariance, indices, probability, confidence, speech))
+            meeting = [bearings[member] for member in np.flatnonzero(members[index])]
+            found.append(Crossing(points[index], covariances[index] + doubt, meeting, probability))
             free &= ~sharing
     return found
 
@@ -113,17 +122,7 @@ def _diverse(sights: Sights, trust: np.ndarray) -> np.ndarray:
 
 def _probabilities(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Of each of K crossings with (K, N) `members` and (K,) log odds, where a bearing serves at most one."""
-    clashes = ((members @ members.T) @ (1 << np.arange(len(members)))).tolist()
-    odds = weights.tolist()
-
-    @functools.cache
-    def total(allowed: int) -> float:
-        """The log of the summed odds of all choices among the crossings whose bits are set."""
-        if not allowed:
-            return 0.0
-        top = allowed.bit_length() - 1
-        without, taken = total(allowed ^ 1 << top), odds[top] + total(allowed & ~clashes[top])
-        return max(without, taken) + math.log1p(math.exp(-abs(without - taken)))
-
-    every = (1 << len(members)) - 1
-    return np.exp(weights + [total(every & ~clash) - total(every) for clash in clashes])
+    choices = np.zeros((1, len(members)), bool)  # every consistent one
+    for crossing, clashes in zip(np.eye(len(members), dtype=bool), members @ members.T):
+        choices = np.vstack([choices, choices[~(choices @ clashes)] | crossing])
+    return softmax(choices @ weights) @ choices

@@ -13,14 +13,12 @@ import numpy as np
 
 from ..estimator import is_wanted
 from ..results import Estimate
-from ..search.detection import Detection
 from ..search.silence import EXCLUDED
 from ..settings import Settings, silence_timeout
 from ..tracking.tracker import Tracker, once
 from .bearings import MEMORY, Bearing, gathered
 from .crossings import Crossing, crossings
 from .rays import PoseError, Ray, Report
-from .sights import Sights
 from .survey import Survey
 
 _PLACES = ("bounds", "source_height", "floor", "ceiling", "exclude")  # in the frame of the results
@@ -130,34 +128,21 @@ class Fusion:
         voters = {board: each for board, each in self._bearings.items() if board not in self._survey.faults}
         if not voters:
             return None
-        bearings = [bearing for each in voters.values() for bearing in each]
-        boards = np.repeat(np.arange(len(voters)), [len(each) for each in voters.values()])
-
-        def cross(settings: Settings) -> list[Crossing]:
-            return crossings(bearings, boards, Sights(bearings, self._now, settings, self._error))
-
-        found = cross(self.settings)
-        steady = [b for b in voters if any(e.count > _STEADY and self._now - e.last < 1 for e in voters[b])]
-        if len(steady) >= (quorum := min(3, max(2, len(self.origins)))):
-            # A sound outside the bounds is no fault of the poses.
-            trials = itertools.chain([found], map(cross, [Settings()]))
-            met = any(len(each.members) >= quorum for trial in trials for each in trial)
-            self._misses = min(max(self._misses + (-1 if met else 1), _DISCORD[0]), _DISCORD[2])
-            self._at_odds = sorted(steady)
-        news = np.array([bearing in fresh and bearing.last > self._told - _LATE for bearing in bearings])
-        heard = [each for each in found if news[each.members].any()]
+        found = crossings(voters.values(), self._now, self.settings, self._error)
+        self._count_misses(voters, found)
+        news = {bearing for bearing in fresh if bearing.last > self._told - _LATE}
+        heard = [each for each in found if news.intersection(each.bearings)]
         doubts = [self._doubt(each) for each in heard]
         sure = [each for each, doubt in zip(heard, doubts) if not doubt]
         self._reasons.append((self._now, "" if sure else self._reason(list(voters), doubts)))
         if not sure:
             return None
-        sure.sort(key=lambda each: sum(bearings[index].count for index in each.members), reverse=True)
+        sure.sort(key=lambda each: sum(bearing.count for bearing in each.bearings), reverse=True)
         sure = sure[: self.settings.max_sources]
-        self._told = max(self._told + 1e-3, *(bearings[i].last for each in sure for i in each.members))
+        self._told = max(self._told + 1e-3, *(bearing.last for each in sure for bearing in each.bearings))
         centroid = np.mean(list(self.origins.values()), axis=0)
-        detections = [Detection.at(c.position, c.covariance, c.confidence, centroid) for c in sure]
-        dated = [found.changed(time=self._told, speech=c.speech) for found, c in zip(detections, sure)]
-        reports = self._tracker.update(dated, self._told, timeout=silence_timeout(self.settings))
+        detections = [each.detection(self._told, centroid) for each in sure]
+        reports = self._tracker.update(detections, self._told, timeout=silence_timeout(self.settings))
         # The boards have filtered these places already, and doing so again would only trail a walker.
         sources = [replace(once([d])[0].source, id=s.id, velocity=s.velocity) for s, d, *_ in reports]
         return Estimate(self._told, sources, origin=centroid) if sources else None
@@ -185,6 +170,15 @@ class Fusion:
 
     def _remembered(self, board: str) -> list[Bearing]:
         return [bearing for bearing in self._bearings.get(board, ()) if self._now - bearing.last < MEMORY]
+
+    def _count_misses(self, voters: dict[str, list[Bearing]], found: list[Crossing]) -> None:
+        steady = [b for b in voters if any(e.count > _STEADY and self._now - e.last < 1 for e in voters[b])]
+        if len(steady) >= (quorum := min(3, max(2, len(self.origins)))):
+            if all(len(each.bearings) < quorum for each in found):  # the bounds are no fault of the poses
+                found = crossings(voters.values(), self._now, Settings(), self._error)
+            met = any(len(each.bearings) >= quorum for each in found)
+            self._misses = min(max(self._misses + (-1 if met else 1), _DISCORD[0]), _DISCORD[2])
+            self._at_odds = sorted(steady)
 
     def _reason(self, voters: list[str], doubts: list[str]) -> str:
         if text := coincident({board: self.origins[board] for board in voters}):

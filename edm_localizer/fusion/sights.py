@@ -30,9 +30,8 @@ class Sights:
     """N `bearings` at the time `now`, as arrays."""
 
     def __init__(self, bearings: Sequence[Bearing], now: float, settings: Settings, error: PoseError) -> None:
-        origins, directions, spreads, spans, self.confidences, ranges, sigmas, _ = map(
-            np.array, zip(*(bearing.ray for bearing in bearings))
-        )
+        rays = [bearing.ray for bearing in bearings]
+        origins, directions, spreads, spans, _, ranges, sigmas, _ = map(np.array, zip(*rays))
         self.ages = np.array([max(now - bearing.last, 0.0) for bearing in bearings])
         turned = np.array([bearing.turn for bearing in bearings]) * np.minimum(self.ages, 1.0)[:, None]
         self.origins, self.directions = origins, _unit(directions + turned)

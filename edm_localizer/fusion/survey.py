@@ -48,14 +48,6 @@ class _Check(NamedTuple):
     support: int
 
 
-class _Case(NamedTuple):
-    """What a board's best turn gains in squared deviations; the text if that is enough; and the vote."""
-
-    gain: float
-    turned: str
-    outvoted: bool
-
-
 class Survey:
     """Watches the bearings. `faults` has the boards that do not fit, each with the cause and the fix."""
 
@@ -75,29 +67,31 @@ class Survey:
             return
         place = dict(zip(clear, _checks(Sights(list(clear.values()), now, Settings(), self._error))))
         self._places = [*(other for other in self._places if not _same(place, other)), place][-_MOST:]
-        self._judge()
+        self.faults = self._judged()
 
     def forget(self, board: str) -> None:
         """Start afresh if this board was among those watched."""
         if any(board in place for place in self._places):
             self._places, self.faults = [], {}
 
-    def _judge(self) -> None:
-        cases = {
-            board: _case(
-                board, [place[board] for place in self._places if board in place], board in self.faults
-            )
-            for board in {board for place in self._places for board in place}
-        }
-        faults = {b: case.turned or OUTVOTED.format(board=b) for b, case in cases.items() if case.outvoted}
-        best, *others = sorted(cases, key=lambda board: -cases[board].gain)
-        if cases[best].turned and cases[best].gain - cases[others[0]].gain > _CLEAR:
-            faults[best] = cases[best].turned
-        self.faults = faults
+    def _judged(self) -> dict[str, str]:
+        gains, turned, faults = {}, {}, {}
+        for board in {board for place in self._places for board in place}:
+            checks = [place[board] for place in self._places if board in place]
+            gains[board], turned[board], outvoted = _case(board, checks, board in self.faults)
+            if outvoted:
+                faults[board] = turned[board] or OUTVOTED.format(board=board)
+        best, second, *_ = sorted(gains, key=gains.__getitem__, reverse=True)
+        if turned[best] and gains[best] - gains[second] > _CLEAR:
+            faults[best] = turned[best]
+        return faults
 
 
-def _case(board: str, checks: list[_Check], named: bool) -> _Case:
-    """What speaks against a board. One that is `named` already needs less, so that a verdict is steady."""
+def _case(board: str, checks: list[_Check], named: bool) -> tuple[float, str, bool]:
+    """The squared deviations that a board's best turn gains, the text if that is enough, and the vote.
+
+    One that is `named` already needs less, so that a verdict is steady.
+    """
     azimuths, misses, sigmas, support = np.array(checks).T
     given, costs = _costs(misses, sigmas, support), _costs(misses - misses[:, None], sigmas, support)
     best = int(costs.sum(axis=1).argmin())
@@ -105,13 +99,13 @@ def _case(board: str, checks: list[_Check], named: bool) -> _Case:
     gain = float(given.sum()) - cost + _BETTER / 2 * named
     put_right = given[-1] < min(costs[best, -1] - 2, _WRONG / 2)
     if len(checks) < _FEWEST or put_right:
-        return _Case(gain, "", False)
+        return gain, "", False
     text = TURNED.format(board=board, degrees=abs(math.degrees(turn)), side="left" if turn > 0 else "right")
     turned = abs(turn) > _LEAST_TURN and cost < _LOOSEST * len(checks) and gain > _BETTER
     lost = (given == _WRONG) & (support >= 3)
     # One that always points the same way is listening to something else.
     varied = len(set(np.round(azimuths[lost] / (2 * _NEW)))) >= 3
-    return _Case(gain, text * turned, varied and lost.sum() >= max(_FEWEST, 0.75 * len(checks)))
+    return gain, text * turned, varied and lost.sum() >= max(_FEWEST, 0.75 * len(checks))
 
 
 def _is_clear(bearing: Bearing) -> bool:
@@ -129,9 +123,8 @@ def _checks(sights: Sights) -> list[_Check]:
     support = (others & (sights.likelihoods(points)[0] < _WRONG)).sum(axis=1)
     ways, offsets = sights.directions @ (1, 1j, 0), (points - sights.origins) @ (1, 1j, 0) + 1e-9
     slopes = (np.array([1, 1j, 0]) / offsets[:, None]).imag
-    variances = sights.azimuth_variances / np.abs(ways) ** 2 + np.einsum(
-        "ni,nij,nj->n", slopes, covariances, slopes
-    )
+    of_places = np.einsum("ni,nij,nj->n", slopes, covariances, slopes)
+    variances = sights.azimuth_variances / np.abs(ways) ** 2 + of_places
     return list(map(_Check, np.angle(ways), np.angle(ways / offsets), np.sqrt(variances), support))
 
 
@@ -142,7 +135,5 @@ def _costs(misses: np.ndarray, sigmas: np.ndarray, support: np.ndarray) -> np.nd
 
 
 def _same(one: Mapping[str, _Check], other: Mapping[str, _Check]) -> bool:
-    turns = [
-        math.remainder(one[board].azimuth - other[board].azimuth, math.tau) for board in one.keys() & other
-    ]
+    turns = [math.remainder(one[b].azimuth - other[b].azimuth, math.tau) for b in one.keys() & other]
     return 2 * sum(abs(turn) < _NEW for turn in turns) > len(turns)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,7 @@ class OversizeError(ArrayError):
         self.aperture = aperture
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False, slots=True)
 class MicArray:
     """Synchronized microphones at known positions. Each argument becomes a read-only attribute.
 
@@ -54,6 +53,7 @@ class MicArray:
     delays: np.ndarray
     reference_channels: tuple[int, ...]
     own_sounds: OwnSounds | None
+    aperture: float = field(init=False)  # the largest distance between two microphones, in metres
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class MicArray:
         positions = _checked_positions(positions)
         channels = _checked_channels(channels, len(positions))
         delays = _checked_delays(delays, len(positions))
-        _check_spacing(positions)
+        aperture = _checked_aperture(positions)
         if not isinstance(frame_id, str | None):
             raise ArrayError(f"frame_id is {frame_id!r}. Give a frame's name as text, such as 'mic_array'.")
         references = _checked_references(reference_channels, channels)
@@ -76,8 +76,9 @@ class MicArray:
             raise ArrayError(f"own_sounds is {own_sounds!r:.60}. Give a loaded array's own_sounds, or None.")
         if own_sounds is not None:
             own_sounds.check_fit(delays)
-        vars(self).update(positions=positions, channels=channels, frame_id=frame_id or None)
-        vars(self).update(delays=delays, reference_channels=references, own_sounds=own_sounds)
+        checked = positions, channels, frame_id or None, delays, references, own_sounds, aperture
+        for each, value in zip(fields(MicArray), checked):
+            object.__setattr__(self, each.name, value)
 
     @classmethod
     def load(cls, name: str | os.PathLike[str]) -> MicArray:
@@ -90,11 +91,6 @@ class MicArray:
     def centroid(self) -> np.ndarray:
         """(3,) mean of the positions."""
         return self.positions.mean(axis=0)
-
-    @cached_property
-    def aperture(self) -> float:
-        """The largest distance between two microphones, in metres."""
-        return float(spacings(self.positions).max())
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -181,7 +177,7 @@ def _checked_positions(positions: ArrayLike) -> np.ndarray:
     return points
 
 
-def _check_spacing(points: np.ndarray) -> None:
+def _checked_aperture(points: np.ndarray) -> float:
     spacing = spacings(points)
     aperture = float(spacing.max())
     if aperture > MAX_APERTURE:
@@ -197,6 +193,7 @@ def _check_spacing(points: np.ndarray) -> None:
             f"Microphones {first} and {second} are in the same place, {points[first].tolist()}. "
             "Correct one position or remove the duplicate."
         )
+    return aperture
 
 
 def _channel_numbers(channels: Sequence[int], name: str) -> tuple[int, ...]:

@@ -47,7 +47,7 @@ class OwnSounds:
             and np.all((self.seconds > 0) & (self.seconds < 1e9))
             and np.isfinite(self.delays).all()
             and np.all(np.abs(self.factors) < 1.01)
-            and np.all(np.square(np.abs(self.factors)).sum(axis=(2, 3)) < 1.01)
+            and np.all(_trace(self.factors) < 1.01)
         ):
             raise ArrayError("own_sounds is damaged. Delete it, and run edm-localizer learn again.")
 

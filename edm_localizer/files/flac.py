@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import io
 import itertools
+import struct
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -32,13 +33,7 @@ class SparseFlac:
         """The parts of a file, from the rising numbers and (BLOCK,) samples of the blocks that may sound."""
         # STREAMINFO, which leaves the sizes of the frames and the MD5 sum unstated.
         form = self._rate << 44 | (24 - 1) << 36 | self._length
-        yield (
-            b"fLaC\x80\0\0\x22"
-            + 2 * BLOCK.to_bytes(2, "big")
-            + bytes(6)
-            + form.to_bytes(8, "big")
-            + bytes(16)
-        )
+        yield b"fLaC\x80\0\0\x22" + struct.pack(">HH6xQ16x", BLOCK, BLOCK, form)
         done = 0
         for number, samples in blocks:
             if number * BLOCK < self._length:

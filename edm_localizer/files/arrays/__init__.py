@@ -1,4 +1,4 @@
-"""Array files. Each format has a module, and `load_array` chooses among them."""
+"""Array files. `load_array` tells the format, and the modules here read one kind each."""
 
 from __future__ import annotations
 

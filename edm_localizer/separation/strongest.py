@@ -22,7 +22,7 @@ _REACH = Voice.RATE  # the furthest that the stream steps back
 _SMOOTHING = round(0.25 * Voice.RATE)  # of the levels
 _LAG = 2 * CHUNK  # by which silence follows the audio, as a voice does at most
 _LOUDER = 2.0  # times the power
-_FAINT, _RISEN = 0.02, 5.0  # an onset's least power: times a piece's loudest chunk, and times its floor
+_FAINT, _RISEN = 0.02, 3.0  # an onset's least power: times a piece's loudest chunk, and times its floor
 _HURRY = 4  # times real time, when catching up
 _BURST = 4 * CHUNK  # at once, unless the audio comes in longer blocks: a recognizer's queue may hold only 5
 _FADE_IN = (np.sin(np.pi / 2 * (np.arange(CHUNK) + 0.5) / CHUNK) ** 2).astype(np.float32)
@@ -38,10 +38,10 @@ class Chunk(NamedTuple):
 class _Talker:
     """The recent sound of one voice, with soft ends, and the span of its latest turn."""
 
-    def __init__(self, first: Voice) -> None:
+    def __init__(self, first: Voice, said: int) -> None:
         self._samples = np.zeros(0, np.float32)
         self.start = self.end = first.start
-        self.onset, self.spoke_until = _onset(first), _end(first)  # A new track was heard, however faintly.
+        self.onset, self.spoke_until = _onset(first, said), _end(first)  # It was heard, however faintly.
         self.power, self.ended = 0.0, False
 
     def add(self, piece: Voice) -> None:
@@ -96,7 +96,8 @@ class Strongest:
         for end, group in itertools.groupby(sorted(sounding, key=_end), _end):
             for piece in group:
                 if piece.id not in self._talkers or self._talkers[piece.id].ended:
-                    self._talkers[piece.id] = _Talker(piece)
+                    said = self._current.spoke_until if self._current else 0
+                    self._talkers[piece.id] = _Talker(piece, said)
                 self._talkers[piece.id].add(piece)
             chunks += self._advance(min((t.end for t in self._talkers.values() if not t.ended), default=end))
         if all(talker.ended for talker in self._talkers.values()):
@@ -145,12 +146,14 @@ class Strongest:
         return (None if current and current.ended and at >= current.end else current), at
 
 
-def _onset(piece: Voice) -> int:
-    """The sample at which the sound in a voice's first piece begins, which reaches far back."""
+def _onset(piece: Voice, said: int) -> int:
+    """Where the sound in a voice's first piece begins. What began before the sample `said` is another's."""
     chunks = np.resize(piece.samples, (max(len(piece.samples) // CHUNK, 1), CHUNK))
     powers = np.square(chunks).sum(axis=1)
     least = max(_FAINT * powers.max(), _RISEN * np.quantile(powers, 0.1))
-    return piece.start + CHUNK * int(np.argmax(powers >= least))
+    loud = piece.start + CHUNK * np.flatnonzero(powers >= least)
+    onsets = loud[np.diff(loud, prepend=-math.inf) > _BREATH].tolist() or [piece.start]
+    return next((at for at in onsets if at >= said), onsets[-1])
 
 
 def _end(piece: Voice) -> int:

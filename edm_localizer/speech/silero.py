@@ -21,7 +21,6 @@ from ..errors import SettingsError
 from ..search.detection import Detection
 from ..spectral.cross import phasors
 from ..spectral.frames import Excerpt
-from ..spectral.stft import Framing
 
 RATE, CHUNK, CONTEXT = 16000, 512, 64  # Hz; samples for each probability, and before those
 INSTALL = "pip install --no-deps onnxruntime 'silero-vad>=6.3,<7'"
@@ -75,10 +74,8 @@ class VoiceActivity:
         self._state, self.end, self._level = _UNHEARD, -math.inf, 0.0
         self.loudness = np.zeros(0)
 
-    def __call__(
-        self, excerpt: Excerpt, source: Detection | None = None, rivals: Sequence[Detection] = ()
-    ) -> np.ndarray:
-        """The probability of speech in each new 32 ms of `excerpt`: from `source`, or else from anywhere."""
+    def __call__(self, excerpt: Excerpt, sources: Sequence[Detection] = ()) -> np.ndarray:
+        """The probability of speech in each new 32 ms: from the first of the `sources`, or from anywhere."""
         new = (excerpt.end - self.end) / excerpt.framing.hop_seconds
         if 0 <= new < len(excerpt.batches[-1].spectra) + 0.5:  # as it mostly is, so the rest is not copied
             excerpt = replace(excerpt, batches=excerpt.batches[-2:])
@@ -88,12 +85,12 @@ class VoiceActivity:
         if not (count := round(new * hop / CHUNK) * CHUNK):
             return np.zeros(0)
         spectra = excerpt.spectra[-round(new) - 2 :]
-        if source is None:
+        if not sources:
             heard = spectra[:, np.abs(spectra[::4]).sum(axis=(0, 2)).argmax()]
         else:
-            each = beams(excerpt, spectra, [source, *rivals])
+            each = beams(excerpt, spectra, sources)
             heard = each[0] * np.where(np.abs(each).argmax(axis=0), np.float32(_FLOOR), np.float32(1))
-        samples = _samples(heard, excerpt.framing, hop)
+        samples = _samples(heard, excerpt, hop)
         samples = np.concatenate([np.zeros(count + CONTEXT, np.float32), samples])[-count - CONTEXT :]
         levels = samples[CONTEXT:].reshape(-1, CHUNK).std(axis=1)
         self._level = max(_LEVEL_MEMORY * self._level, float(levels.max()), 1e-9)
@@ -112,9 +109,9 @@ def beams(excerpt: Excerpt, spectra: np.ndarray, sources: Sequence[Detection]) -
     return np.einsum("smf,tmf->stf", turns, spectra)
 
 
-def _samples(spectra: np.ndarray, framing: Framing, hop: int) -> np.ndarray:
+def _samples(spectra: np.ndarray, excerpt: Excerpt, hop: int) -> np.ndarray:
     """Overlap and add (frames, bins) at `RATE`, at which the frames are `hop` apart."""
-    frames = fft.irfft(spectra, 2 * hop * framing.padding)[:, : 2 * hop]
-    if framing.taper < 2:
+    frames = fft.irfft(spectra, 2 * hop * excerpt.framing.padding)[:, : 2 * hop]
+    if excerpt.framing.taper < 2:
         frames *= np.sin(np.pi / 2 * np.arange(2 * hop) / hop)
     return (frames[:-1, hop:] + frames[1:, :hop]).ravel()

@@ -51,7 +51,7 @@ class _Sound:
 
     def listen(self, rivals: list[_Sound], excerpt: Excerpt) -> None:
         now, onset = excerpt.end, excerpt.end - self.activity.end > model.ACTIVE
-        chances = self.activity(excerpt, self.detection, [other.detection for other in rivals]).tolist()
+        chances = self.activity(excerpt, [each.detection for each in (self, *rivals)]).tolist()
         for index, (chance, loudness) in enumerate(zip(chances, self.activity.loudness), 1 - len(chances)):
             time, (first, last) = now + index * CHUNK / RATE, self.turn
             if chance > model.VOICED[0] and loudness > model.VOICED[1] and time - self.heard_at < _ASTRAY:
@@ -142,7 +142,7 @@ class SpeechSample:
             shown = [_margin(power, index) for power in powers]
             evidence = total = 0.0
             for best in np.argsort([-each.sum() for each in shown])[:_HEARD]:
-                chances = VoiceActivity()(excerpts[best], found, rivals)
+                chances = VoiceActivity()(excerpts[best], [found, *rivals])
                 frames = np.linspace(0, len(shown[best]) - 1, len(chances))
                 weights = np.interp(frames, np.arange(len(shown[best])), shown[best])
                 evidence += weights @ [log_ratio(chance, 0.5 * bool(rivals)) for chance in chances]

@@ -83,6 +83,12 @@ def test_a_louder_answer_does_not_wait_for_a_long_pause():
     assert ages(sent).max() < 0.35 and np.percentile(ages(sent), 95) < 0.15
 
 
+def test_what_leaks_from_the_last_talker_is_no_onset():
+    question, answer = tone(200, (10, 60, 0.1)), tone(310, (70, 100, 0.1))
+    sent = follow((question, 11, 110), (answer + 0.3 * question, 71, 150))
+    assert carried(sent, answer) >= set(range(70, 100)) and ages(sent).max() < 0.26
+
+
 def test_a_talker_too_faint_to_count_as_speaking_is_sent_too():
     sound, strongest = tone(200, (0, 20, 0.01)), Strongest()
     pieces = [Voice(0, at, sound[at : at + PIECE], speaking=False) for at in range(0, 20 * PIECE, PIECE)]

@@ -23,7 +23,6 @@ from ..search.statistic import SMALL, diffuse_coherence
 from ..search.weighing import weighed, weighed_tone
 from ..settings import Settings
 from ..spectral.cross import CrossSpectra
-from ..spectral.edges import Edges
 from ..spectral.frames import Frames, Weighted
 from ..spectral.pairs import partners
 from ..spectral.polarity import suspected_signs
@@ -120,8 +119,9 @@ class Edm(EdmBase):
         self.finder.own = max(frames.own, self.finder.own, key=len)
         weighted = self.weights(frames, keep_steady=True)
         batch = CrossSpectra.of(weighted)
-        total = batch if self._total is None else self._total + batch
-        self._total = replace(total, edges=(Edges.made_of(total.edges),)) if total.edges else total
+        if batch.edges:
+            batch.edges.sums()  # now, so that no batch is passed over
+        self._total = batch if self._total is None else self._total + batch
         if self.sought > 1 or self.finder.region.limited:
             self._kept = weighted if self._kept is None else self._kept + weighted
             if len(self._kept.weights) > 1.5 * _KEPT_FRAMES:

@@ -138,7 +138,7 @@ class LiveEdm(EdmBase):
         """Find the wavefronts that are heard in the newest frames, new ones too."""
         finder = self.finder
         for each in self._wavefronts[-1:] if self.sought == 1 else ():
-            if each.wanted and each.fills(finder, batch.whole) and self._stayed(batch, each, batch.whole):
+            if each.wanted and each.fills(batch.whole) and self._stayed(batch, each, batch.whole):
                 batch.heard = [each]
                 return
         rest = _Rest(finder, batch.frames, batch.whole)
@@ -156,7 +156,7 @@ class LiveEdm(EdmBase):
         """Retire `wavefront`, for this batch or for good, if its part of the newest `spectra` has moved."""
         if wavefront in batch.retired:
             return False
-        if moved := wavefront.moved(self.finder, spectra, self._now):
+        if moved := wavefront.moved(spectra, self._now):
             batch.retired.append(wavefront)
             if not wavefront.reprieved():
                 self._wavefronts.remove(wavefront)
@@ -183,7 +183,7 @@ class LiveEdm(EdmBase):
             if match.ownership(rest.frames.weights) < ownership:
                 continue
             own = rest.spectra if self._alone else CrossSpectra.of(rest.frames.only(~match.unclaimed))
-            if self._stayed(batch, wavefront, own) and not (ownership and wavefront.waned(finder, own)):
+            if self._stayed(batch, wavefront, own) and not (ownership and wavefront.waned(own)):
                 rest = self._hear(batch, rest, wavefront, match)
                 least, ownership = max(least, 2 * _STILL_HEARD), OWNERSHIP  # the next may only be its leakage
         return rest

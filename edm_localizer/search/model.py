@@ -10,8 +10,9 @@ WAVEFRONT_MEMORY = 5.0    # s       tuned   in which a wavefront's sound fades t
 RESIDUAL_MEMORY = 0.7     # s       tuned   the same for sound that no wavefront explains
 LIFETIME = 10.0           # s       people  of silence, for which a wavefront is listened for at most
 SCORE_MEMORY = 0.3        # s       tuned   of the score test for a move
-PATH_WANDER = 4e-4        # m       tuned   by which a room moves a still source's TDOAs from word to word
-MOVED = 6.0               # chi2    tuned   a microphone, at which that test says the source has moved
+PATH_WANDER = 4e-4, 3e-4  # m       tuned   of a still source's TDOAs from word to word; and over its purity
+DRAWN = 3e-3              # m       tuned   over its purity, by which echoes draw them all toward zero
+MOVED = 4.0               # chi2    tuned   a microphone, at which that test says the source has moved
 DOUBT = 0.3               # s       tuned   of a wavefront's sound, that one such verdict cancels
 
 # Places

@@ -16,7 +16,7 @@ from ..spectral.pairs import incidence, pair_numbers, partners, thinning
 from ..spectral.steering import SteeringVector
 
 _SWEEPS = 3
-_SPREAD = 0.7  # the bins' errors partly cancel, as echoes ripple them up and down
+BIN_SPREAD = 0.7  # the bins' errors partly cancel, as echoes ripple them up and down
 _LEAST_GAIN = 0.05  # of a beam that points into a null
 _FINEST = 3e-5  # metres; no path is trusted better than this
 
@@ -95,5 +95,5 @@ def refine(
         tdoas = tdoas + step
         if np.abs(step).max() < 0.1 * limit:
             break
-    variances = _SPREAD * (pulls**2).sum(axis=1) / stiffness**2
+    variances = BIN_SPREAD * (pulls**2).sum(axis=1) / stiffness**2
     return tdoas, np.where(stiffness > 1e-9, np.clip(variances, _FINEST**2, 1), 1)

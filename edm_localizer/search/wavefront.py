@@ -8,10 +8,10 @@ import numpy as np
 
 from ..spectral.average import Average
 from ..spectral.cross import CrossSpectra
-from ..spectral.pairs import incidence, membership
 from . import model
 from .detection import Detection
 from .finder import Arrival, Finder
+from .score import ScoreTest
 from .statistic import ramp
 from .weighing import weighed
 
@@ -21,7 +21,6 @@ _YOUNG = 0.45  # seconds of sound, up to which it is never sure
 _GROWTH = 1.0, 0.35  # of the information last measured on, that is worth measuring again: if sure, and if not
 _SURE = 0.9  # the weight of one mode
 _RICH, _PURE = 0.15, 0.7  # shares of its usual information and purity that need no further test
-_TROUGH = 0.4  # of the highest peak: the depth of one that shows that a polarity has changed
 _WANED = 0.45  # of its purity, under which what is left may be a side lobe of another source
 # Seconds in one place, between which a source comes to count as still, so that what was measured also holds
 # for the newest sound. One that creeps unnoticed for so long gains under a standard deviation meanwhile.
@@ -36,9 +35,7 @@ class Wavefront:
         heard_at: Seconds at the end of the update in which it was last heard.
     """
 
-    _template: np.ndarray | None
-    _heard: tuple[CrossSpectra | None, np.ndarray]
-    _score: np.ndarray
+    _test: ScoreTest
     _exclude_pose: np.ndarray | None
 
     def __init__(self, number: int, arrival: Arrival, average: Average, now: float) -> None:
@@ -52,31 +49,18 @@ class Wavefront:
         """Whether to go on listening. One that was heard only briefly was probably a walker, passing by."""
         return self._born > _OPENING and now - self.heard_at < min(model.LIFETIME, 0.25 + 3 * self._seconds)
 
-    def purity(self, finder: Finder, newest: CrossSpectra) -> float:
-        """How purely the `newest` sound is this wavefront's, against the sound that was measured."""
-        return self._listen(finder, newest)[1].sum() / (self._purity * _attainable(finder, newest))
-
-    def fills(self, finder: Finder, newest: CrossSpectra) -> bool:
+    def fills(self, newest: CrossSpectra) -> bool:
         """Whether the `newest` sound is plainly its own."""
-        return (
-            self.purity(finder, newest) > _PURE
-            and self._listen(finder, newest)[1].sum() > _RICH * self._usual
-        )
+        peaks = self._test.peaks(newest)
+        return peaks.purity > _PURE and peaks.richness > _RICH
 
-    def waned(self, finder: Finder, newest: CrossSpectra) -> bool:
+    def waned(self, newest: CrossSpectra) -> bool:
         """Whether the `newest` sound is mostly something else."""
-        return self.purity(finder, newest) < _WANED
+        return self._test.peaks(newest).purity < _WANED
 
-    def moved(self, finder: Finder, newest: CrossSpectra, now: float) -> bool:
-        """Rao's score test: whether the GCC peaks of the last moments slope away from its TDOAs."""
-        kept = math.exp((self.heard_at - now) / model.SCORE_MEMORY)
-        heard = self._listen(finder, newest)
-        self._score = self._score * [[kept], [kept], [kept**2]] + heard
-        slopes, curvatures, variances = self._score
-        wander = model.PATH_WANDER**2 + self.arrival.fit.variances[0]
-        score = np.mean(slopes**2 / (variances + curvatures**2 * wander + 1e-12))
-        inverted = len(curvatures) > 4 and curvatures.min() < -_TROUGH * curvatures.max()
-        return bool(score > model.MOVED or inverted)
+    def moved(self, newest: CrossSpectra, now: float) -> bool:
+        """Whether the `newest` sound, and that just before it, comes from somewhere else."""
+        return self._test.moved(newest, math.exp((self.heard_at - now) / model.SCORE_MEMORY))
 
     def reprieved(self) -> bool:
         """Whether to go on listening though it seems to have moved. Echoes bend single syllables too."""
@@ -111,8 +95,10 @@ class Wavefront:
         oldest = -math.inf if self._detection else self.average.latest - _NEWEST
         self._detection, self._finder = weighed(finder, self.arrival, spectra, self._detection), finder
         self._exclude_pose = finder.region.exclude_pose
-        self._weight, self._gained, self._template = spectra.total + 1e-9, 0.0, None
-        self._time, self._spectra = max(self.average.time(self.arrival.steering), oldest), spectra
+        self._weight, self._gained = spectra.total + 1e-9, 0.0
+        self._time = max(self.average.time(self.arrival.steering), oldest)
+        self._test = ScoreTest(finder, self.arrival, spectra)
+        spectra.shed()
         return True
 
     def detection(self, now: float) -> Detection:
@@ -133,28 +119,3 @@ class Wavefront:
     def _sure(self) -> bool:
         modes = self._detection.modes if self._detection else ()
         return not modes or modes[0].weight > _SURE
-
-    def _listen(self, finder: Finder, newest: CrossSpectra) -> np.ndarray:
-        """(3, M) the slope and the curvature of each microphone's GCC peaks, and the slope's variance."""
-        if self._template is None:
-            used = self.arrival.used @ membership(len(self.arrival.tdoas)) == 2
-            self._template = self.arrival.steering.steer(self._spectra.unrippled) * used[:, None]
-            self._template *= finder.wavenumbers
-            self._heard, self._score = (None, np.empty(0)), np.zeros((3, 1))
-            self._usual = max(float(self._listen(finder, self._spectra)[1].sum()), 1e-12)
-            self._purity = self._usual / _attainable(finder, self._spectra)
-            self._spectra.shed()
-        if self._heard[0] is not newest:
-            count, steered = len(self.arrival.tdoas), newest.whitened * self._template
-            pulls = (incidence(count) @ steered.view(np.float32))[:, 1::2]
-            curvatures = membership(count) @ (steered.real @ finder.wavenumbers)
-            self._heard = (
-                newest,
-                np.array([pulls.sum(axis=1), curvatures, 0.7 * np.square(pulls).sum(axis=1)]),
-            )
-        return self._heard[1]
-
-
-def _attainable(finder: Finder, spectra: CrossSpectra) -> float:
-    """In proportion to the curvature that `spectra` would have if they held one wave alone."""
-    return float((spectra.weight * spectra.gain) @ finder.wavenumbers**2) + 1e-12

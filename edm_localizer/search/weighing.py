@@ -167,7 +167,7 @@ def _low_shares(finder: Finder, spectra: CrossSpectra, tdoas: np.ndarray) -> np.
     bins, cross = int(np.searchsorted(finder.wavenumbers, LOW)), finder.diffuse.test(spectra).cross
     differences = (tdoas @ incidence(tdoas.shape[1])).astype(np.float32)
     steered = phasors(differences[..., None] * finder.wavenumbers[:bins]).reshape(len(tdoas), -1)
-    whole = float(finder.diffuse.weighting[:, :bins].sum(axis=0) @ (spectra.weight * spectra.gain)[:bins])
+    whole = float(finder.diffuse.weighting[:, :bins].sum(axis=0) @ spectra.filling[:bins])
     return (steered @ cross[:, :bins].ravel()).real / (whole + 1e-9)
 
 
@@ -215,7 +215,7 @@ def _unseen(
     arrival. On a compact array a near one may be a blend, or it would be clear.
     """
     odds, far, near = model.UNSEEN
-    shown = share * min(float(np.mean(spectra.weight * spectra.gain)) / model.SOUNDED, 1)
+    shown = share * min(float(np.mean(spectra.filling)) / model.SOUNDED, 1)
     ranges = np.array([math.hypot(*each.sight.point) for each in found]) + 0.01
     curved = np.array([not (each.echo or each.levelled) for each in found]) * (region.aperture < WIDEST)
     odds = odds * (

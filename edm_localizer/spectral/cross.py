@@ -14,7 +14,6 @@ from .pairs import membership, pairs, products, thinning
 
 SATURATION = 3.0  # total weight beyond which a bin gains little: the room, not the noise, then limits it
 _RESHAPED = 0.1  # mean depth of the nulls, from 0 to 1
-_FAINT = 0.2  # of the heaviest part's weight
 _TAPER = 0.08  # share of the band, at its top, where anti-aliasing filters bend the phase
 _ECHO_GAIN = 2.5  # undoes the compression of the magnitudes
 _SHORTEST_ECHO = 8.0  # samples; slower ripple is the colour of the source and the microphones
@@ -24,7 +23,7 @@ _SHORTEST_ECHO = 8.0  # samples; slower ripple is the colour of the source and t
 class CrossSpectra:
     """Sums over frames: `cross` (pairs, bins), `power` (M, bins), `weight` (bins,) and its `steady` part.
 
-    `null` holds the same sums for the nulls that cancelled a noise, if there were any, and `edges` the parts
+    `null` holds the same sums for the nulls that cancelled a noise, if there were any, and `edges` those
     of `leading`.
     """
 
@@ -33,7 +32,7 @@ class CrossSpectra:
     weight: np.ndarray
     steady: float
     null: CrossSpectra | None = None
-    edges: tuple[Edges, ...] = ()
+    edges: Edges | None = None
 
     @classmethod
     def of(cls, frames: Weighted) -> CrossSpectra:
@@ -42,23 +41,23 @@ class CrossSpectra:
         if frames.null is not None:
             vectors = frames.null * np.sqrt(frames.weights)[:, None, None]
             null = cls._plain(*products(vectors.reshape(-1, *vectors.shape[2:])))
-        edges = () if frames.edges is None else (Edges(frames.edges.sums, float(np.add.reduce(weight))),)
-        return cls(
-            *products(frames.spectra), weight, float(np.add.reduce(frames.steady, axis=None)), null, edges
-        )
+        edges = frames.edges and Edges([(1.0, float(np.add.reduce(weight)), frames.edges)])
+        steady = float(np.add.reduce(frames.steady, axis=None))
+        return cls(*products(frames.spectra), weight, steady, null, edges)
 
     @classmethod
     def _plain(cls, cross: np.ndarray, power: np.ndarray) -> CrossSpectra:
         return cls(cross, power, power.mean(axis=0), 0.0)
 
     def __add__(self, other: CrossSpectra) -> CrossSpectra:
-        return self.faded(1.0, other, self.edges + other.edges)
+        return self.faded(1.0, other)
 
-    def faded(self, kept: float, newer: CrossSpectra, edges: tuple[Edges, ...] = ()) -> CrossSpectra:
-        """`kept` times these sums, plus the `newer` ones, with these `edges`."""
+    def faded(self, kept: float, newer: CrossSpectra) -> CrossSpectra:
+        """`kept` times these sums, plus the `newer` ones."""
         sums = zip((self.cross, self.power, self.weight), (newer.cross, newer.power, newer.weight))
         cross, power, weight = ((old if kept == 1 else kept * old) + new for old, new in sums)
         null = self.null.faded(kept, newer.null) if self.null and newer.null else newer.null or self.null
+        edges = self.edges.faded(kept, newer.edges) if self.edges and newer.edges else None
         return CrossSpectra(cross, power, weight, kept * self.steady + newer.steady, null, edges)
 
     @functools.cached_property
@@ -73,11 +72,10 @@ class CrossSpectra:
 
     @functools.cached_property
     def leading(self) -> CrossSpectra | None:
-        """The sums for the leading edges of the sounds, on a small array. Faint parts are left out."""
+        """The sums for the leading edges of the sounds, on a small array."""
         if not self.edges:
             return None
-        least = _FAINT * max(part.weight for part in self.edges)
-        sums = Edges.made_of([part for part in self.edges if part.made or part.weight >= least]).sums
+        sums = self.edges.sums()
         return self._plain(sums[: len(self.cross)], sums[len(self.cross) :].real)
 
     @property
@@ -88,15 +86,19 @@ class CrossSpectra:
     def flipped(self, signs: np.ndarray) -> CrossSpectra:
         """As if each microphone's signal had been multiplied by its (M,) sign."""
         first, second = pairs(len(signs))
-        factors = np.concatenate([signs[first] * signs[second], signs**2])
-        edges = tuple(part.scaled(factors) for part in self.edges)
-        cross = self.cross * factors[: len(first), None]
+        cross, edges = self.cross * (signs[first] * signs[second])[:, None], self.edges
+        edges = edges and edges.flipped(signs)
         return replace(self, cross=cross, null=self.null and self.null.flipped(signs), edges=edges)
 
     @functools.cached_property
     def gain(self) -> np.ndarray:
         """(bins,) factors that turn the sums into means, each as large as its bin can be trusted."""
         return _taper(len(self.weight)) / (self.weight + np.float32(SATURATION))
+
+    @functools.cached_property
+    def filling(self) -> np.ndarray:
+        """(bins,) how far each bin can be trusted, from 0 to 1."""
+        return self.weight * self.gain
 
     @functools.cached_property
     def whitened(self) -> np.ndarray:

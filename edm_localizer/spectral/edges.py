@@ -11,19 +11,20 @@ Finding edges costs as much as all other weights, and few updates need them. So 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from .pairs import products
+from .pairs import pairs, products
 
 _BAND = 17  # bins
 _USUAL, _LATEST = 0.3, 1.5  # radians a bin: 1.5 and 7.5 ms after the middle of a 32 ms frame
 _STEEPNESS = 6.5  # log of the weight, for each radian
 _SLIGHT = 0.02  # of the heaviest frame's weight, under which a frame is not looked at
+_PENDING = 6  # batches that are kept until their edges are wanted: the heaviest
 
 
 class EdgeFrames(NamedTuple):
@@ -39,6 +40,15 @@ class EdgeFrames(NamedTuple):
     spectra: np.ndarray
     weights: np.ndarray
     kept: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence[EdgeFrames]) -> EdgeFrames:
+        """The frames of all `parts`."""
+        return cls(*map(np.concatenate, zip(*parts)))
+
+    def flipped(self, signs: np.ndarray) -> EdgeFrames:
+        """With each microphone multiplied by its (M,) sign."""
+        return self._replace(earlier=self.earlier * signs[:, None], spectra=self.spectra * signs[:, None])
 
     def sums(self) -> np.ndarray:
         """(pairs + M, bins) the edges' cross-spectra, and then their powers."""
@@ -64,36 +74,33 @@ class EdgeFrames(NamedTuple):
 
 
 class Edges:
-    """The `EdgeFrames.sums` of some frames with this total `weight` as onsets, made when first wanted."""
+    """Sums of edges that are `made`, and the batches still `pending`, each with its factor and onsets' weight."""
 
-    def __init__(self, make: Callable[[], np.ndarray], weight: float) -> None:
-        self._make: Callable[[], np.ndarray] | None = make
-        self._sums, self.weight = np.empty(0), weight
+    def __init__(
+        self, pending: list[tuple[float, float, EdgeFrames]], made: np.ndarray | float = 0.0
+    ) -> None:
+        self._pending, self._made = pending, made
 
-    @classmethod
-    def made_of(cls, parts: Sequence[Edges], factors: Sequence[float] | None = None) -> Edges:
-        """The sum of `parts`, each times its factor. It is made at once, and holds on to no frames."""
-        terms = list(zip(parts, factors or [1.0] * len(parts)))
-        total = sum((part.sums * factor for part, factor in terms[1:]), parts[0].sums * terms[0][1])
-        edges = cls(lambda: total, sum(part.weight * factor for part, factor in terms))
-        edges._make, edges._sums = None, total
-        return edges
+    def faded(self, kept: float, newer: Edges) -> Edges:
+        """`kept` times these, plus the `newer` ones. Only the heaviest batches stay pending."""
+        pending = [
+            (kept * factor, weight, frames) for factor, weight, frames in self._pending
+        ] + newer._pending
+        pending.sort(key=lambda each: -each[0] * each[1])
+        return Edges(pending[:_PENDING], kept * self._made + newer._made)
 
-    @property
-    def made(self) -> bool:
-        """Whether `sums` costs nothing any more."""
-        return self._make is None
+    def flipped(self, signs: np.ndarray) -> Edges:
+        """As if each microphone's signal had been multiplied by its (M,) sign."""
+        first, second = pairs(len(signs))
+        made = self._made * np.concatenate([signs[first] * signs[second], signs**2])[:, None]
+        return Edges([(factor, weight, part.flipped(signs)) for factor, weight, part in self._pending], made)
 
-    @property
     def sums(self) -> np.ndarray:
-        """(pairs + M, bins)."""
-        if self._make is not None:
-            self._sums, self._make = self._make(), None
-        return self._sums
-
-    def scaled(self, factors: np.ndarray) -> Edges:
-        """With each row of `sums` times its factor."""
-        return Edges(lambda: self.sums * factors[:, None], self.weight)
+        """As `EdgeFrames.sums`. The pending frames are then let go."""
+        if self._pending:
+            parts = [each._replace(weights=factor * each.weights) for factor, _, each in self._pending]
+            self._pending, self._made = [], self._made + EdgeFrames.joined(parts).sums()
+        return np.asarray(self._made)
 
 
 @functools.cache

@@ -111,7 +111,7 @@ class Weighted:
                 filled = [np.zeros((n, *like.shape[1:]), like.dtype) if p is None else p for p, n in parts]
                 joined[name] = np.concatenate(filled)
         if self.edges and other.edges:
-            joined["edges"] = EdgeFrames(*map(np.concatenate, zip(self.edges, other.edges)))
+            joined["edges"] = EdgeFrames.joined([self.edges, other.edges])
         return Weighted(**joined)
 
     @functools.cached_property
@@ -121,8 +121,7 @@ class Weighted:
 
     def flipped(self, signs: np.ndarray) -> Weighted:
         """With each microphone multiplied by its (M,) sign."""
-        rows, edges = signs[:, None], self.edges
-        edges = edges and edges._replace(earlier=edges.earlier * rows, spectra=edges.spectra * rows)
+        rows, edges = signs[:, None], self.edges and self.edges.flipped(signs)
         null = None if self.null is None else self.null * rows
         return Weighted(self.spectra * rows, self.weights, self.steady, null, edges)
 

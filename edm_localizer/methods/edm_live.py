@@ -31,7 +31,10 @@ from .base import Update
 from .edm import MAX_EXCLUDED, EdmBase
 
 _STILL_HEARD = 3.0  # the least detection statistic, in the newest frames, of a source that is already known
-_CLEAR = 2.0  # that of a find which empties the residual, in thresholds
+_KNOWN_HEARD = 4.5  # the same, if nothing else is then looked for
+_RICH, _PURE = 0.15, 0.7  # richness and purity of a wavefront's peaks that need no further test
+_WANED = 0.45  # purity under which what is left may be a side lobe of another source
+_CLEAR = 2.0  # statistic of a find which empties the residual, in thresholds
 _FILLED = 0.45  # seconds for which a mere background is gathered before a search
 _PATIENCE = 0.25  # seconds between searches while known wavefronts explain the sound
 _KNOWN = 1.0  # seconds for which a wavefront counts as being heard
@@ -136,21 +139,34 @@ class LiveEdm(EdmBase):
 
     def _attend(self, batch: _Batch) -> None:
         """Find the wavefronts that are heard in the newest frames, new ones too."""
-        finder = self.finder
+        rest = _Rest(self.finder, batch.frames, batch.whole)
         for each in self._wavefronts[-1:] if self.sought == 1 else ():
-            if each.wanted and each.fills(batch.whole) and self._stayed(batch, each, batch.whole):
+            if each.wanted and self._suffices(each, rest) and self._stayed(batch, each, batch.whole):
                 batch.heard = [each]
                 return
-        rest = _Rest(finder, batch.frames, batch.whole)
-        if (
-            self._alone
-            and self._now - self._searched_at < 2 * _PATIENCE
-            and batch.whole.total < 2 * self._usual
-        ):
-            self._listen(batch, rest, 1.5 * _STILL_HEARD, 0.0)  # a faint sound that fits needs no new search
-        rest = self._listen(batch, rest, finder.threshold / 2, OWNERSHIP)
+        rest = self._listen(batch, rest, self.finder.threshold / 2, OWNERSHIP)
         rest = self._discover(batch, rest)
         self._listen(batch, rest, *((2 * _STILL_HEARD, OWNERSHIP) if batch.heard else (_STILL_HEARD, 0.0)))
+
+    def _suffices(self, wavefront: Wavefront, rest: _Rest) -> bool:
+        """Whether `wavefront` is heard, and no search would find better. The cheapest tests go first."""
+        finder, peaks = self.finder, wavefront.test.peaks(rest.spectra)
+        if peaks.purity > _PURE and peaks.richness > _RICH:
+            return True
+        power = wavefront.arrival.steering.power(rest.statistic.cross)
+        if (statistic := rest.statistic.of_power(power)) < _KNOWN_HEARD:
+            return False
+        return (
+            (peaks.purity > _PURE and statistic > finder.threshold / 2)
+            or (self._alone and self._lull(rest.spectra))
+            or rest.statistic.deviations(finder.highest_power(rest.statistic) - power) < model.HEADROOM
+        )
+
+    def _lull(self, spectra: CrossSpectra) -> bool:
+        """Whether `spectra` are faint beside a source that stands still, and was heard a moment ago."""
+        return spectra.total < model.LULL * self._usual and any(
+            each.still and self._now - each.heard_at < _KNOWN for each in self._wavefronts
+        )
 
     def _stayed(self, batch: _Batch, wavefront: Wavefront, spectra: CrossSpectra) -> bool:
         """Retire `wavefront`, for this batch or for good, if its part of the newest `spectra` has moved."""
@@ -183,7 +199,8 @@ class LiveEdm(EdmBase):
             if match.ownership(rest.frames.weights) < ownership:
                 continue
             own = rest.spectra if self._alone else CrossSpectra.of(rest.frames.only(~match.unclaimed))
-            if self._stayed(batch, wavefront, own) and not (ownership and wavefront.waned(own)):
+            waned = ownership and wavefront.test.peaks(own).purity < _WANED
+            if self._stayed(batch, wavefront, own) and not waned:
                 rest = self._hear(batch, rest, wavefront, match)
                 least, ownership = max(least, 2 * _STILL_HEARD), OWNERSHIP  # the next may only be its leakage
         return rest
@@ -231,7 +248,7 @@ class LiveEdm(EdmBase):
 
     def _worth_searching(self, batch: _Batch, rest: _Rest) -> bool:
         weight = rest.spectra.total
-        if weight < 0.1 * self._usual:
+        if weight < 0.1 * self._usual or (not batch.heard and self._lull(rest.spectra)):
             return False
         # While known wavefronts explain most of the sound, a newcomer can wait an update or two.
         much = weight > 0.5 * batch.whole.total
@@ -249,9 +266,12 @@ class LiveEdm(EdmBase):
                 and self._stayed(batch, each, rest.spectra)
             ):
                 return each
+        stepped = any(each.still for each in batch.retired)
         near = [e for e in batch.retired if (e.arrival.tdoas - arrival.tdoas).std() < resolution(finder)]
         number = batch.retired.pop(batch.retired.index(near[0])).number if near else next(_NUMBERS)
-        new = Wavefront(number, arrival, self._residual.copy(model.WAVEFRONT_MEMORY), self._now)
+        new = Wavefront(
+            number, arrival, self._residual.copy(model.WAVEFRONT_MEMORY), self._now, stepped=stepped
+        )
         batch.born.append(new)
         if new.measure(finder):
             self._wavefronts = [*self._wavefronts[1 - _MOST :], new]

@@ -41,6 +41,7 @@ class Detection:
         tdoas: (M,) metres to each microphone along the likeliest direct sound, up to an offset.
         signs: (M,) -1 for each microphone that was found inverted, else 1.
         wavefront: Detections with the same number were measured on one running average.
+        stepped: Whether that average was begun afresh, because a source that stood still had moved.
         information: Its detection statistic, in thresholds, which grows with the sound behind it.
         reverberant: 0 in a free field, 1 in a room, and more where echoes drown it.
         axis: (3,) of a straight array. Each direction then stands for its whole cone about this.
@@ -56,6 +57,7 @@ class Detection:
     tdoas: np.ndarray = field(default_factory=lambda: np.zeros(1))
     signs: np.ndarray = field(default_factory=lambda: np.ones(1))
     wavefront: int | None = None
+    stepped: bool = False
     information: float = 10.0
     reverberant: float = 0.0
     axis: np.ndarray | None = None

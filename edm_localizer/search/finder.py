@@ -113,7 +113,8 @@ class Finder:
     def find(self, spectra: CrossSpectra, curves: np.ndarray | None = None) -> Arrival | None:
         """The strongest source in `spectra` and their `curves`, or None if nothing stands out from chance."""
         statistic_of = self.diffuse.test(spectra)
-        if self._best_case(statistic_of) < _HOPELESS:
+        small = self.region.aperture < SMALL  # Only then are there so few lags that the bound is tight.
+        if small and statistic_of.of_power(self.highest_power(statistic_of)) < _HOPELESS * self.threshold:
             return None
         curves = self.curves(spectra) if curves is None else curves
         tops = self._members @ curves.max(axis=1)
@@ -181,15 +182,11 @@ class Finder:
     def _is_own(self, tdoas: np.ndarray) -> bool:
         return any(self._peaks_at(cross, SteeringVector(tdoas, self.wavenumbers)) for cross in self.own)
 
-    def _best_case(self, statistic: DetectionStatistic) -> float:
-        """In thresholds, if every pair's highest peak were of one source.
-
-        Only a small array has so few lags that this is near the truth, and worth working out.
-        """
-        if self.region.aperture >= SMALL:
-            return np.inf
-        tops = np.maximum.reduce(self.correlator(statistic.cross), axis=1)
-        return statistic.of_power(float(tops.sum()) * len(self.wavenumbers)) / self.threshold
+    def highest_power(self, statistic: DetectionStatistic) -> float:
+        """The most that any beam can have in `statistic.cross`: the sum of every pair's highest peak."""
+        return float(np.maximum.reduce(self.correlator(statistic.cross), axis=1).sum()) * len(
+            self.wavenumbers
+        )
 
     def _peaks_at(self, cross: np.ndarray, steering: SteeringVector) -> bool:
         """Whether (pairs, bins) `cross` have a peak of their own at `steering`."""

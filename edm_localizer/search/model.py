@@ -14,6 +14,8 @@ PATH_WANDER = 4e-4, 3e-4  # m       tuned   of a still source's TDOAs from word 
 DRAWN = 3e-3              # m       tuned   over its purity, by which echoes draw them all toward zero
 MOVED = 4.0               # chi2    tuned   a microphone, at which that test says the source has moved
 DOUBT = 0.3               # s       tuned   of a wavefront's sound, that one such verdict cancels
+HEADROOM = 1.5            # sigma   tuned   over a known wavefront's power, from which a search is made
+LULL = 0.6                # -       tuned   of the usual weight: beside a still source, less gets no search
 
 # Places
 ASTRAY = 0.15, 0.15, 0.35  # rad    tuned   by which an echo misses in x, y and z: most share the azimuth
@@ -38,6 +40,7 @@ INVERSE_RANGE = 0.5, 0.4  # 1/m     people  mean and deviation, for a source wit
 SWAY = 0.04, 0.02         # m, rad  people  of a mouth, and of its direction
 CREEP = 0.01              # m/s^0.5 people  random walk of a source that stands
 SHIFT = 0.12, 1.5         # m, s    people  how far one who stands has shifted, after a pause so long
+STEP = 0.2                # m       people  and how far, when the score test says that they have moved
 SPEED = 0.6, 0.6, 0.2     # m/s     people  deviations of a walker's velocity
 AGILITY = 0.24, 0.24, 0.1  # m/s^1.5 people of its change
 WALKING = 0.25            # -       people  probability that a new source walks

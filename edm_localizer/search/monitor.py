@@ -11,7 +11,7 @@ from .finder import Arrival
 from .misfit import ADVICE, ORDER, FitTest, Look
 
 _PERIOD = 0.5, 2.0  # seconds between looks after the first few, and while all recent ones were sound
-_RETRY = 0.85  # after a sound too faint to judge, the weight that the next needs falls by this each update
+_RETRY = 0.93  # after a sound too faint to judge, the weight that the next needs falls by this each update
 _HELD = 15  # updates with sound for which a cause stands, unless three clear ones speak against it
 _KEPT = 0.95  # at each update, of the summed spectra on which several boards' clocks are tested
 _ALL_EXPLAINED = 0.75  # share of all peaks' height that the sources must account for

@@ -1,4 +1,4 @@
-"""Rao's score test for a move: whether the GCC peaks of new sound slope away from the TDOAs that were measured.
+"""Rao's score test for a move: whether the GCC peaks of new sound slope away from the measured TDOAs.
 
 It takes one product of spectra, and no search. With z each microphone's slope in standard deviations, only
 the part of z that a move could cause counts. Echoes, and sound from all sides, draw every delay toward zero
@@ -47,7 +47,6 @@ class ScoreTest:
         self._wavenumbers, tdoas = finder.wavenumbers, arrival.tdoas
         used = arrival.used @ membership(len(tdoas)) == 2
         self._template = arrival.steering.steer(spectra.unrippled) * used[:, None]
-        self._template *= finder.wavenumbers
         rays = arrival.point - finder.region.microphones
         rays /= ranges_of(rays)[:, None]
         self._moves = np.linalg.qr(rays - rays.mean(axis=0))[0]
@@ -62,11 +61,12 @@ class ScoreTest:
     def peaks(self, spectra: CrossSpectra) -> Peaks:
         """Those in `spectra`."""
         if not (self._last and self._last[0] is spectra):
-            count, steered = len(self._inward), spectra.whitened * self._template
-            slopes = (incidence(count) @ steered.view(np.float32))[:, 1::2]
-            curvatures = membership(count) @ (steered.real @ self._wavenumbers)
+            count, gain = len(self._inward), spectra.gain * self._wavenumbers
+            steered = (spectra.cross * self._template).view(np.float32)  # real and imaginary in turn
+            slopes, gain = (incidence(count) @ steered)[:, 1::2] * gain, gain * self._wavenumbers
+            curvatures = membership(count) @ (steered @ gain.astype(np.complex64).view(np.float32))
             mean = max(sum(curvatures.tolist()) / count, 1e-12)
-            attainable = self._purity * float(spectra.filling @ self._wavenumbers**2) + 1e-12
+            attainable = self._purity * float(spectra.weight @ gain) + 1e-12
             found = Peaks(slopes, curvatures, attainable, mean / attainable, mean / self._curvature)
             self._last = spectra, found
         return self._last[1]

@@ -127,6 +127,10 @@ class DetectionStatistic:
     def __call__(self, steering: SteeringVector) -> float:
         return self.of_power(steering.power(self.cross))
 
+    def deviations(self, power: float) -> float:
+        """A difference in `power` between two beams, in the standard deviations that chance gives it."""
+        return power / self.spread * math.sqrt(self.bins)
+
     def of_power(self, power: float) -> float:
         """For a beam that has this `power` in `cross`."""
         excess = self.skew * max(2 * (power - self.allowance) / self.spread, 0.0)

@@ -20,8 +20,6 @@ _NEWEST = 0.2  # seconds: a new sound is no older, whatever background was gathe
 _YOUNG = 0.45  # seconds of sound, up to which it is never sure
 _GROWTH = 1.0, 0.35  # of the information last measured on, that is worth measuring again: if sure, and if not
 _SURE = 0.9  # the weight of one mode
-_RICH, _PURE = 0.15, 0.7  # shares of its usual information and purity that need no further test
-_WANED = 0.45  # of its purity, under which what is left may be a side lobe of another source
 # Seconds in one place, between which a source comes to count as still, so that what was measured also holds
 # for the newest sound. One that creeps unnoticed for so long gains under a standard deviation meanwhile.
 _STILL = 0.4, 1.2
@@ -33,13 +31,14 @@ class Wavefront:
     Attributes:
         number: That of its detections.
         heard_at: Seconds at the end of the update in which it was last heard.
+        test: Holds new sound against what was last measured.
     """
 
-    _test: ScoreTest
+    test: ScoreTest
     _exclude_pose: np.ndarray | None
 
-    def __init__(self, number: int, arrival: Arrival, average: Average, now: float) -> None:
-        self.number, self.arrival, self.average = number, arrival, average
+    def __init__(self, number: int, arrival: Arrival, average: Average, now: float, *, stepped: bool) -> None:
+        self.number, self.arrival, self.average, self._stepped = number, arrival, average, stepped
         self.heard_at = self._born = now
         self._seconds, self._gained, self._told = 0.0, 0.0, -math.inf
         self._detection: Detection | None = None
@@ -49,18 +48,9 @@ class Wavefront:
         """Whether to go on listening. One that was heard only briefly was probably a walker, passing by."""
         return self._born > _OPENING and now - self.heard_at < min(model.LIFETIME, 0.25 + 3 * self._seconds)
 
-    def fills(self, newest: CrossSpectra) -> bool:
-        """Whether the `newest` sound is plainly its own."""
-        peaks = self._test.peaks(newest)
-        return peaks.purity > _PURE and peaks.richness > _RICH
-
-    def waned(self, newest: CrossSpectra) -> bool:
-        """Whether the `newest` sound is mostly something else."""
-        return self._test.peaks(newest).purity < _WANED
-
     def moved(self, newest: CrossSpectra, now: float) -> bool:
         """Whether the `newest` sound, and that just before it, comes from somewhere else."""
-        return self._test.moved(newest, math.exp((self.heard_at - now) / model.SCORE_MEMORY))
+        return self.test.moved(newest, math.exp((self.heard_at - now) / model.SCORE_MEMORY))
 
     def reprieved(self) -> bool:
         """Whether to go on listening though it seems to have moved. Echoes bend single syllables too."""
@@ -97,7 +87,7 @@ class Wavefront:
         self._exclude_pose = finder.region.exclude_pose
         self._weight, self._gained = spectra.total + 1e-9, 0.0
         self._time = max(self.average.time(self.arrival.steering), oldest)
-        self._test = ScoreTest(finder, self.arrival, spectra)
+        self.test = ScoreTest(finder, self.arrival, spectra)
         spectra.shed()
         return True
 
@@ -108,7 +98,13 @@ class Wavefront:
         time = self._time + ramp(self.heard_at - self._born, _STILL, (0, 1)) * (latest - self._time)
         # Sound from before an instant that was reported also holds for that instant.
         self._told = max(time, min(self._told + 0.016, latest))
-        return self._detection.changed(time=self._told - now, wavefront=self.number)
+        stepped, self._stepped = self._stepped, False
+        return self._detection.changed(time=self._told - now, wavefront=self.number, stepped=stepped)
+
+    @property
+    def still(self) -> bool:
+        """Whether its source has talked from one place for a while."""
+        return self._seconds > _YOUNG
 
     @property
     def wanted(self) -> bool:

@@ -74,7 +74,7 @@ class EdgeFrames(NamedTuple):
 
 
 class Edges:
-    """Sums of edges that are `made`, and the batches still `pending`, each with its factor and onsets' weight."""
+    """The sums that are `made`, and the batches still `pending`, each with its factor and its weight."""
 
     def __init__(
         self, pending: list[tuple[float, float, EdgeFrames]], made: np.ndarray | float = 0.0

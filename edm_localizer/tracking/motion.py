@@ -71,8 +71,8 @@ class Motion:
         spreads = self.spreads[0] + share[..., None] * (self.spreads[1] - self.spreads[0])
         return self.states[0] + share * gap, spreads + (share * (1 - share) * gap)[..., None] * gap[:, None]
 
-    def predicted(self, seconds: float, travel: np.ndarray) -> Motion:
-        """`seconds` later, seen from an array that has moved by (3,) `travel`."""
+    def predicted(self, seconds: float, travel: np.ndarray, *, stepped: bool = False) -> Motion:
+        """`seconds` later, when the array has moved by (3,) `travel`, and the source may have `stepped`."""
         goes_on = self.walking * math.exp(-seconds / model.WALK)
         walking = goes_on + (1 - self.walking) * model.SETS_OFF
         states, spreads = self.merged(
@@ -82,10 +82,8 @@ class Motion:
         steps, noises = np.array([_EYE, _EYE]), np.zeros((2, 7, 7))
         steps[:, _Q, _W], steps[0, _S, _S], steps[1, _Q, _S] = -travel, 0, seconds * _AXES
         shifted = model.SHIFT[0] ** 2 * -math.expm1(-((seconds / model.SHIFT[1]) ** 2))
-        noises[0, _Q, _Q], noises[0, _S, _S] = (
-            (model.CREEP**2 * seconds + shifted) * _AXES,
-            np.diag(model.SPEED) ** 2,
-        )
+        noises[0, _Q, _Q] = (model.CREEP**2 * seconds + shifted + stepped * model.STEP**2) * _AXES
+        noises[0, _S, _S] = np.diag(model.SPEED) ** 2
         agility = np.diag(model.AGILITY) ** 2 * seconds
         noises[1, _Q, _Q], noises[1, _S, _S] = agility * seconds**2 / 3, agility
         noises[1, _Q, _S] = noises[1, _S, _Q] = agility * seconds / 2
@@ -102,10 +100,8 @@ class Motion:
         states = self.states + ((rays - self.states[..., _Q])[..., None, :] @ gains)[..., 0, :]
         spreads = self.spreads - self.spreads[..., _Q] @ gains
         shares = np.einsum("mkii->mk", gains[..., _Q]) / (2 + self.ranged)
-        return self._normalised(states, (spreads + spreads.swapaxes(-1, -2)) / 2, walking), (
-            1 - walking,
-            walking,
-        ) @ shares
+        motion = self._normalised(states, (spreads + spreads.swapaxes(-1, -2)) / 2, walking)
+        return motion, (1 - walking, walking) @ shares
 
     def _normalised(self, states: np.ndarray, spreads: np.ndarray, walking: float) -> Motion:
         """With a unit q for each direction."""

@@ -87,7 +87,9 @@ class Track:
     def match(self, seen: Seen) -> Match:
         """Hold `seen` against the track. A position and a direction are compared as directions."""
         seconds = max(seen.detection.time - self.time, 0.0)
-        motion = self.motion.predicted(seconds, seen.origin - self.seen.origin)
+        motion = self.motion.predicted(
+            seconds, seen.origin - self.seen.origin, stepped=seen.detection.stepped
+        )
         rays, spreads, ranged = motion.states[..., :3], motion.spreads[..., :3, :3], seen.kinds == POSITION
         both = motion.ranged[:, None] & ranged
         misses = seen.rays - rays[:, :, None]

@@ -13,6 +13,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ..geometry.rigid import rigid_motion
 from ..tracking.poses import moved
@@ -20,7 +21,7 @@ from .sounds import Sounds
 from .sources import descend, extent, linearized, place
 
 DELAY, DRIFT = 3, 4  # the columns of the values that follow x, y and z
-FINEST = 3e-4  # metres; no path is trusted better than this in a room
+_FINEST = 3e-4  # metres; no path is trusted better than this in a room
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,16 @@ def adjust(sounds: Sounds, start: np.ndarray, spreads: np.ndarray, steps: int = 
     values, free = start.copy(), spreads.ravel() > 0
     precision = 1 / spreads.ravel()[free] ** 2
     novelty = sounds.novelty()[:, None]
-    aperture = extent(start[:, :DELAY])
-    noise, points = 0.02 * aperture, None
+    count, aperture = len(start), extent(start[:, :DELAY])
+    noise = 0.02 * aperture
     for step in range(steps):
         corrected = sounds.less(values[:, DELAY], values[:, DRIFT])
-        if points is None or step % 4 == 3:  # a sound that was placed wrongly gets another chance
-            placed = place(values[:, :DELAY], corrected, 2 * noise)
+        if step == 0 or step % 4 == 3:  # a sound that was placed wrongly gets another chance
+            points, residuals = place(values[:, :DELAY], corrected, 2 * noise)
         else:
-            placed = descend(values[:, :DELAY], corrected, points, 2 * noise, 3)
-        points, residuals = placed.points, placed.residuals
-        previous = noise
-        count = len(values)
+            points, residuals = descend(values[:, :DELAY], corrected, points, 2 * noise, 3)
         typical = 1.48 * np.median(np.abs(residuals[sounds.heard])) * np.sqrt(count / max(count - 4, 1))
-        noise = max(typical, 0.6 * noise, FINEST)
+        previous, noise = noise, max(typical, 0.6 * noise, _FINEST)
         weights = sounds.heard / (1 + (residuals / (2.5 * noise)) ** 2)
         # With several wrong peaks, the rest of a sound's paths fit only by chance.
         weights *= np.clip(weights.sum(axis=1, keepdims=True) - min(4.5, count - 1), 0, 1)
@@ -77,7 +75,6 @@ def adjust(sounds: Sounds, start: np.ndarray, spreads: np.ndarray, steps: int = 
         if size < 0.1 * noise and noise > 0.9 * previous:
             break
         values.ravel()[free] += move / max(1.0, size / (0.1 * aperture))
-    assert points is not None
     return Bundle(values, points, float(noise), weights, information, pull)
 
 
@@ -114,20 +111,14 @@ def deviations(bundle: Bundle, free: np.ndarray) -> np.ndarray:
 
     What no sound can tell is set aside: the whole array's place and heading, and a delay common to all.
     """
-    count = len(bundle.values)
     centred = bundle.positions - bundle.positions.mean(axis=0)
-    modes = np.zeros((7, count, 5))
+    modes = np.zeros((7, *free.shape))
     for axis, unit in enumerate(np.eye(3)):
         modes[axis, :, :DELAY], modes[3 + axis, :, :DELAY] = unit, np.cross(unit, centred)
     modes[6, :, DELAY] = free[:, DELAY].all()
-    keep = free.ravel()
-    basis, singular, _ = np.linalg.svd(modes.reshape(7, -1).T[keep])
-    shape = basis[:, int((singular > 1e-9).sum()) :]
-    covariance = (
-        shape
-        @ np.linalg.inv(shape.T @ bundle.information[np.ix_(keep, keep)] @ shape + np.eye(shape.shape[1]))
-        @ shape.T
-    )
-    result = np.zeros(free.size)
-    result[keep] = np.sqrt(covariance.diagonal())
-    return result.reshape(free.shape)
+    shape = null_space(modes[:, free], 1e-9)
+    information = shape.T @ bundle.information[np.ix_(free.ravel(), free.ravel())] @ shape
+    covariance = shape @ np.linalg.solve(information + np.eye(len(information)), shape.T)
+    result = np.zeros(free.shape)
+    result[free] = np.sqrt(covariance.diagonal())
+    return result

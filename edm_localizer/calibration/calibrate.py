@@ -10,11 +10,9 @@ from ..array import MicArray
 from ..audio.checks import checked_rate
 from ..errors import ArrayError
 from .bundle import DELAY, DRIFT, Bundle, adjust, aligned, deviations
-from .check import FEWEST_PLACES, heard_by
+from .check import FEWEST_PLACES, listen
 from .geometry import explain
-from .report import HOW_TO_RECORD, Read, RecordingError
-from .revision import revised
-from .signals import copy_fault, examine_signals
+from .report import HOW_TO_RECORD, Read, RecordingError, revised
 from .sounds import Sounds
 from .sources import SMALL
 
@@ -33,8 +31,7 @@ class Calibration:
         array: The result, turned and moved as a whole to lie on the given positions.
         deviations: (M,) metres: the expected error of each position against the others.
         delay_deviations: (M,) seconds, or None if delays were not estimated.
-        sounds: (N, 3) where the sounds that were used came from.
-        places: How many different places those are.
+        places: How many different places the sounds that were used came from.
         residual: The typical error of a path that remains, in metres.
         notes: What the result could not keep of the given array.
     """
@@ -42,7 +39,6 @@ class Calibration:
     array: MicArray
     deviations: np.ndarray
     delay_deviations: np.ndarray | None
-    sounds: np.ndarray
     places: int
     residual: float
     notes: list[str]
@@ -83,8 +79,7 @@ def calibrate(
     cautious = aligned(adjust(sounds, start, spreads / _CAUTIOUS, 60), array.positions)
     if cautious.noise < 1.15 * bundle.noise:
         worst = np.maximum(worst, np.linalg.norm(cautious.positions - bundle.positions, axis=1) / 2)
-    used = bundle.weights.mean(axis=1) > 0.5
-    places = sounds.places(used)
+    places = sounds.places(bundle.weights.mean(axis=1) > 0.5)
     # Each place adds M - 4 equations. With none to spare, a fit is perfect whatever it says.
     spare = places * (len(array) - 4) - (int((spreads > 0).sum()) - 6)
     if worst.max() > _USEFUL * array.aperture or spare < len(array):
@@ -97,16 +92,14 @@ def calibrate(
     lateness = lateness - np.median(lateness) if delays else array.delays
     result, notes = revised(array, bundle.positions.round(5), array.channels, lateness.round(8))
     delay_errors = errors[:, DELAY] / speed_of_sound if delays else None
-    return Calibration(result, worst, delay_errors, bundle.points[used], places, bundle.noise, notes)
+    return Calibration(result, worst, delay_errors, places, bundle.noise, notes)
 
 
 def _sounds(read: Read, sample_rate: float, array: MicArray, speed: float) -> Sounds:
-    signals = examine_signals(read, sample_rate, array)
-    kept, sounds, faults = heard_by(read, sample_rate, array, signals, speed)
-    faults = [fault for fault in faults if fault.kind not in ("clipped", "gain", "reference")]
-    faults += [copy_fault(array, *copy, sure=False) for copy in signals.copies]
-    if sounds is None or len(kept) < len(array):
-        raise RecordingError(f"{faults[0].message} Then record again, or run check --write to do without it.")
+    kept, sounds, faults, _ = listen(read, sample_rate, array, speed)
+    if len(kept) < len(array):
+        fault = next(each for each in faults if each.kind not in ("clipped", "gain", "reference", "inverted"))
+        raise RecordingError(f"{fault.message} Then record again, or run check --write to do without it.")
     if (places := sounds.places()) < FEWEST_PLACES:
         raise RecordingError(f"Only {places} different places were heard clearly. {HOW_TO_RECORD}")
     return sounds

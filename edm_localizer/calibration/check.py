@@ -9,18 +9,28 @@ from scipy.spatial.transform import Rotation
 from ..array import MicArray
 from ..audio.checks import checked_rate
 from .bundle import DELAY, DRIFT, Bundle, deviations
-from .geometry import explain, survey_limit
+from .geometry import Corrections, explain, survey_limit
 from .order import UNITS, rotation, symmetries
-from .orientation import KnownDirection, orient
-from .report import HOW_TO_RECORD, Fault, Read, RecordingError, Report, listing
-from .revision import revised
-from .signals import Signals, copy_fault, examine_signals
-from .sounds import Sounds, measure_sounds
-from .sources import misfit, tolerance
+from .orientation import KnownDirection
+from .report import HOW_TO_RECORD, Fault, Read, RecordingError, Report, listing, revised
+from .signals import examine_signals
+from .sounds import NO_SOUNDS, Sounds, measure_sounds
+from .sources import misfit
 
 FEWEST_PLACES = 6
 _SCALE_LIMIT = 0.04  # relative error in size that temperature and a survey cannot cause
+_AGREES = 15.0  # degrees within which a sound comes from its known direction
 
+_DEAF = (
+    "Channel {} is not a raw microphone: it does not hear what the others hear. It may be playback or an "
+    "open input. Name the raw channels in channels."
+)
+_INVERTED = "Channel {} is inverted. The default method corrects that; better, swap its wires."
+_COPIES = "Channels {} carry the same signal.{} Check the wiring and the driver's channel map."
+_UNEXPLAINED = (
+    "The sound does not fit the geometry, and no simple correction explains it. Check every position and "
+    "channel, and that only one thing sounds at a time; if the positions are only rough, run calibrate."
+)
 _SYMMETRIC = (
     "The array is symmetric, so sound alone cannot tell whether its channels are turned or mirrored as a "
     "whole. Make the first sound from a known direction off its axes, and give that with --known-azimuth."
@@ -41,12 +51,10 @@ _FEW = (
 class _Draft:
     """The array as it is put right. Rows are the microphones that are kept."""
 
-    def __init__(self, array: MicArray, kept: np.ndarray, faults: list[Fault]) -> None:
-        self.positions = array.positions[kept].copy()
-        self.channels = np.array(array.channels)[kept]
-        self.delays = array.delays[kept].copy()  # these go with the channels
-        self.faults = faults
-        self.notes: list[str] = []
+    def __init__(self, array: MicArray, kept: np.ndarray, faults: list[Fault], notes: list[str]) -> None:
+        self.positions, self.channels = array.positions[kept], np.array(array.channels)[kept]
+        self.delays = array.delays[kept]  # these go with the channels
+        self.faults, self.notes = faults, notes
 
     def reorder(self, order: np.ndarray) -> list[int]:
         """Give each position another channel, and return the channels that moved."""
@@ -70,97 +78,77 @@ def check(
     Raises `RecordingError` if nothing is wrong with the channels and too little was heard to judge the rest.
     """
     sample_rate = checked_rate(sample_rate)
-    signals = examine_signals(read, sample_rate, array)
-    kept, sounds, faults = heard_by(read, sample_rate, array, signals, speed_of_sound)
-    places = sounds.places() if sounds else 0
-    if sounds is not None and len(sounds.times) >= FEWEST_PLACES:
-        for index in np.flatnonzero(sounds.signs < 0):
-            channel = array.channels[kept[index]]
-            text = f"Channel {channel} is inverted. The default method corrects that; better, swap its wires."
-            faults.append(Fault("inverted", (channel,), text))
-    if places < FEWEST_PLACES:
-        unproven = [(array.channels[index],) for index in np.flatnonzero(signals.mixes)]
-        faults = [fault for fault in faults if fault.kind != "not_raw" or fault.channels not in unproven]
-        kept = np.union1d(kept, np.flatnonzero(signals.mixes))
-    kept, copies = _originals(array, signals, kept, sounds if places >= FEWEST_PLACES else None)
-    draft = _Draft(array, kept, faults + copies)
-    draft.notes += signals.notes
-    if sounds is not None and places >= FEWEST_PLACES:
-        _check_geometry(draft, sounds, speed_of_sound, sample_rate, known, shrunk)
+    kept, sounds, faults, notes = listen(read, sample_rate, array, speed_of_sound)
+    draft = _Draft(array, kept, faults, notes)
+    if (places := sounds.places()) >= FEWEST_PLACES:
+        if (found := explain(draft.positions, sounds)).fits:
+            sounds = _correct(draft, found, sounds, shrunk, speed_of_sound, sample_rate)
+            _check_orientation(draft, sounds, known)
+        else:
+            draft.faults.append(Fault("geometry", tuple(sorted(draft.channels.tolist())), _UNEXPLAINED))
     elif draft.faults:
         draft.notes.append(f"Too little was heard to check positions and channel order. {HOW_TO_RECORD}")
     else:
         raise RecordingError(
             f"The channels look sound, but only {places} different places were heard clearly, and checking "
-            f"the geometry needs {FEWEST_PLACES}. {' '.join([*signals.notes, HOW_TO_RECORD])}"
+            f"the geometry needs {FEWEST_PLACES}. {' '.join([*notes, HOW_TO_RECORD])}"
         )
-    corrected = None
-    if len(kept) > 1 and not any(fault.kind == "reference" for fault in faults):
-        corrected, lost = revised(
-            array, draft.positions.round(5), draft.channels.tolist(), draft.delays.round(8)
-        )
-        draft.notes += lost
-    return Report(draft.faults, draft.notes, corrected, places)
+    if len(kept) < 2 or any(fault.kind == "reference" for fault in faults):
+        return Report(draft.faults, draft.notes, None, places)
+    corrected, lost = revised(array, draft.positions.round(5), draft.channels.tolist(), draft.delays.round(8))
+    return Report(draft.faults, draft.notes + lost, corrected, places)
 
 
-def heard_by(
-    read: Read, sample_rate: float, array: MicArray, signals: Signals, speed: float
-) -> tuple[np.ndarray, Sounds | None, list[Fault]]:
-    """The microphones that hear the room, their sounds less the array's delays, and the others' faults."""
-    kept, faults = np.flatnonzero(signals.usable), list(signals.faults)
-    if len(kept) < 2:
-        return kept, None, faults
-    subset = MicArray(array.positions[kept], [array.channels[index] for index in kept])
-    sounds = measure_sounds(read, sample_rate, subset, signals.lateness[kept], speed)
-    sounds = sounds.less(array.delays[kept] * speed, np.zeros(len(kept)))
-    deaf = (
-        sounds.heard.mean(axis=0) < 0.4 if len(sounds.times) >= FEWEST_PLACES else np.zeros(len(kept), bool)
-    )
-    for channel in np.array(array.channels)[kept[deaf]].tolist():
-        text = (
-            f"Channel {channel} is not a raw microphone: it does not hear what the others hear. It may be "
-            "playback or an open input. Name the raw channels in channels."
-        )
-        faults = [fault for fault in faults if (fault.kind, fault.channels) != ("gain", (channel,))]
-        faults.append(Fault("not_raw", (channel,), text))
-    sounds = sounds.of(np.flatnonzero(~deaf))
-    return kept[~deaf], sounds.rows(sounds.heard.sum(axis=1) >= min(5, (~deaf).sum())), faults
+def listen(
+    read: Read, sample_rate: float, array: MicArray, speed: float
+) -> tuple[np.ndarray, Sounds, list[Fault], list[str]]:
+    """Both passes: the usable microphones, their sounds less the array's delays, and faults and notes."""
+    signals = examine_signals(read, sample_rate, array)
+    kept, faults, sounds = np.flatnonzero(signals.usable), signals.faults, NO_SOUNDS
+    channels = np.array(array.channels)[kept]
+    if len(kept) > 1:
+        subset = MicArray(array.positions[kept], channels.tolist())
+        sounds = measure_sounds(read, sample_rate, subset, signals.lateness[kept], speed)
+        sounds = sounds.less(array.delays[kept] * speed, np.zeros(len(kept)))
+    if len(sounds.times) >= FEWEST_PLACES:
+        hears = sounds.heard.mean(axis=0) >= 0.4
+        for channel in channels[~hears].tolist():
+            faults = [fault for fault in faults if (fault.kind, fault.channels) != ("gain", (channel,))]
+            faults.append(Fault("not_raw", (channel,), _DEAF.format(channel)))
+        kept, channels, sounds = kept[hears], channels[hears], sounds.of(hears)
+    sounds = sounds.rows(sounds.heard.sum(axis=1) >= min(5, len(kept)))
+    if len(sounds.times) >= FEWEST_PLACES:
+        faults += [Fault("inverted", (n,), _INVERTED.format(n)) for n in channels[sounds.signs < 0].tolist()]
+    if not (enough := sounds.places() >= FEWEST_PLACES):
+        unproven = [(array.channels[index],) for index in np.flatnonzero(signals.mixes)]
+        faults = [fault for fault in faults if fault.kind != "not_raw" or fault.channels not in unproven]
+        kept = np.union1d(kept, np.flatnonzero(signals.mixes))
+    kept, copies = _originals(array, signals.copies, kept, sounds if enough else NO_SOUNDS)
+    return kept, sounds, faults + copies, list(signals.notes)
 
 
 def _originals(
-    array: MicArray, signals: Signals, kept: np.ndarray, sounds: Sounds | None
+    array: MicArray, copies: list[tuple[int, int]], kept: np.ndarray, sounds: Sounds
 ) -> tuple[np.ndarray, list[Fault]]:
     """Of each two microphones with the same signal, keep the one whose position fits it."""
     faults = []
-    for first, second in signals.copies:
+    for first, second in copies:
         other, sure = np.where(kept == first, second, kept), False
-        if sounds is not None and len(kept) > 4 and first in kept:
-            scale = tolerance(array.positions)
-            as_first, as_second = (misfit(array.positions[choice], sounds, scale) for choice in (kept, other))
+        if len(sounds.times) and len(kept) > 4 and first in kept:
+            as_first, as_second = (misfit(array.positions[choice], sounds) for choice in (kept, other))
             sure = max(as_first, as_second) > 1.5 * min(as_first, as_second)
             if sure and as_second < as_first:
                 kept, first, second = other, second, first
-        faults.append(copy_fault(array, first, second, sure=sure))
+        both = tuple(sorted((array.channels[first], array.channels[second])))
+        which = f" It is that of channel {array.channels[first]}'s microphone." if sure else ""
+        faults.append(Fault("duplicated", both, _COPIES.format(listing(both), which)))
     return kept, faults
 
 
-def _check_geometry(
-    draft: _Draft,
-    sounds: Sounds,
-    speed: float,
-    sample_rate: float,
-    known: KnownDirection | None,
-    shrunk: float,
-) -> None:
-    found = explain(draft.positions, sounds)
-    if not found.fits:
-        text = (
-            "The sound does not fit the geometry, and no simple correction explains it. Check every "
-            "position and channel, and that only one thing sounds at a time; if the positions are only "
-            "rough, run calibrate."
-        )
-        draft.faults.append(Fault("geometry", tuple(sorted(draft.channels.tolist())), text))
-        return
+def _correct(
+    draft: _Draft, found: Corrections, sounds: Sounds, shrunk: float, speed: float, sample_rate: float
+) -> Sounds:
+    """Apply and name what was `found`, and return the `sounds` as the corrected array would hear them."""
     factor, bundle = found.factor, found.bundle
     if bundle is not None:
         stretch = float(np.median(pdist(bundle.positions) / pdist(factor * draft.positions)))
@@ -171,10 +159,9 @@ def _check_geometry(
     sounds = sounds.of(found.order)
     if bundle is None:
         draft.notes.append(_FEW)
-    else:
-        _check_microphones(draft, bundle, float(np.ptp(sounds.times)), speed, sample_rate)
-        sounds = sounds.less(bundle.values[:, DELAY], bundle.values[:, DRIFT])
-    _check_orientation(draft, sounds, known)
+        return sounds
+    _check_microphones(draft, bundle, float(np.ptp(sounds.times)), speed, sample_rate)
+    return sounds.less(bundle.values[:, DELAY], bundle.values[:, DRIFT])
 
 
 def _resize(draft: _Draft, factor: float, shrunk: float) -> None:
@@ -237,20 +224,21 @@ def _check_microphones(
 
 
 def _check_orientation(draft: _Draft, sounds: Sounds, known: KnownDirection | None) -> None:
+    """Compare the known direction with what each symmetry of the array makes of its sound."""
+    orders = symmetries(draft.positions)
     if known is None:
-        draft.notes.append(_SYMMETRIC if len(symmetries(draft.positions)) > 1 else _ANY_FRAME)
+        draft.notes.append(_SYMMETRIC if len(orders) > 1 else _ANY_FRAME)
         return
-    found = orient(draft.positions, sounds, known)
-    seen = f"The sound from {round(known.azimuth)}° appears at {round(found.heard)}°:"
-    if moved := draft.reorder(found.order):
+    azimuths, turns, errors = np.transpose([known.compared(draft.positions, sounds.of(o)) for o in orders])
+    seen = f"The sound from {round(known.azimuth)}° appears at {round(azimuths[0])}°:"
+    if errors.min() < _AGREES <= errors[0]:
+        moved = draft.reorder(orders[errors.argmin()])
         text = f"{seen} the channels are turned or mirrored. They should be {draft.channels.tolist()}."
         draft.faults.append(Fault("order", tuple(moved), text))
-    elif abs(found.turn) > 15:
-        centroid = draft.positions.mean(axis=0)
-        draft.positions = (
-            Rotation.from_euler("z", found.turn, degrees=True).apply(draft.positions - centroid) + centroid
-        )
-        text = f"{seen} the positions must be turned by {found.turn:+.0f}° about z, unless they are mirrored."
+    elif abs(turn := turns[0]) > _AGREES:
+        centroid, about_z = draft.positions.mean(axis=0), Rotation.from_euler("z", turn, degrees=True)
+        draft.positions = about_z.apply(draft.positions - centroid) + centroid
+        text = f"{seen} the positions must be turned by {turn:+.0f}° about z, unless they are mirrored."
         draft.faults.append(Fault("orientation", tuple(sorted(draft.channels.tolist())), text))
-    if found.doubtful:
+    if len(orders) > 1 and (errors < _AGREES).sum() != 1:
         draft.notes.append(_STILL_DOUBTFUL)

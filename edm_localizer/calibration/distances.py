@@ -12,9 +12,8 @@ from scipy.special import chdtri
 from ..array import MAX_MICROPHONES, MicArray
 from ..errors import ArrayError
 from ..geometry.rigid import rigid_motion
-from .framework import fixes_shape, freedoms, pairs_to_add, refine, scaling, slopes, spans, unfolded
-from .report import listing
-from .revision import revised
+from .framework import fixes_shape, freedoms, pairs_to_add, refine, scaling, slopes, spans
+from .report import listing, revised
 
 _TAPE, _SAG = 0.0005, 0.002  # a measurement's expected error: metres, and a share of the median distance
 _SLOPPY = 3.0  # times that error, which is still accepted if nothing else explains the distances
@@ -87,8 +86,10 @@ class _Tape:
         for turn, row in enumerate(np.resize(rng.permutation(rows), self.tries) if len(rows) > 1 else ()):
             pairs, lengths = self.pairs[rows != row], self.lengths[rows != row]
             points = scaling(pairs, lengths, self.count, dimensions + turn % 2)
-            shaken = points + turn % 2 * 2 * points.std() * rng.standard_normal(points.shape)
-            yield unfolded(shaken, pairs, lengths, dimensions)
+            if turn % 2:  # folds can open in the dimension to spare, which is then pressed flat
+                points = refine(points + 2 * points.std() * rng.standard_normal(points.shape), pairs, lengths)
+                points = points @ np.linalg.svd(points - points.mean(axis=0))[2][:dimensions].T
+            yield points
 
 
 def survey(pairs: np.ndarray, lengths: np.ndarray, rough: MicArray | None = None) -> Survey:
@@ -221,9 +222,7 @@ def _uncertainty(tape: _Tape, shape: _Shape) -> tuple[np.ndarray, list[str]]:
     left, sizes, axes = np.linalg.svd(slopes(shape.points, tape.pairs[shape.used]), full_matrices=False)
     count = freedoms(tape.count, dimensions)
     spreads = tape.error / np.maximum(sizes[:count], tape.error / bend)
-    deviations = np.sqrt(
-        ((spreads[:, None] * axes[:count]) ** 2).sum(axis=0).reshape(tape.count, -1).sum(axis=1)
-    )
+    variances = (spreads**2 @ axes[:count] ** 2).reshape(tape.count, -1).sum(axis=1)
     if dimensions < min(3, tape.count - 1):
         notes.append(
             f"The distances fit a {'plane' if dimensions == 2 else 'straight line'}, so the array is taken "
@@ -234,7 +233,7 @@ def _uncertainty(tape: _Tape, shape: _Shape) -> tuple[np.ndarray, list[str]]:
         notes.append(
             f"A mistake in these distances would not show, so measure them twice: {tape.names(unchecked)}."
         )
-    return deviations, notes
+    return np.sqrt(variances), notes
 
 
 def _conventional(points: np.ndarray, channels: list[int]) -> tuple[np.ndarray, list[str]]:

@@ -85,17 +85,11 @@ def scaling(pairs: np.ndarray, lengths: np.ndarray, count: int, dimensions: int)
     return points[:, :dimensions]
 
 
-def unfolded(points: np.ndarray, pairs: np.ndarray, lengths: np.ndarray, dimensions: int) -> np.ndarray:
-    """Fit `points` that have dimensions to spare, in which folds can open, and press them flat again."""
-    while points.shape[1] > dimensions:
-        points = refine(points, pairs, lengths)
-        left, sizes, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-        points = (left * sizes)[:, :-1]
-    return points
-
-
 def refine(points: np.ndarray, pairs: np.ndarray, lengths: np.ndarray, scale: float = np.inf) -> np.ndarray:
-    """Least squares from `points`, in which errors well over `scale` count for little (Cauchy's loss)."""
+    """Least squares from `points`, in which errors well over `scale` count for little (Cauchy's loss).
+
+    This is Levenberg-Marquardt. SciPy's takes five times as long, and a survey makes hundreds of fits.
+    """
 
     def cost(errors: np.ndarray) -> float:
         return float(errors @ errors if np.isinf(scale) else np.log1p((errors / scale) ** 2).sum())

@@ -9,7 +9,7 @@ import numpy as np
 from ..array import spacings
 from ..search.misfit import wrong_scale
 from .sounds import Sounds
-from .sources import SMALL, extent, misfit, tolerance
+from .sources import SMALL, extent, misfit
 
 UNITS = {
     0.001: "they seem to be in millimetres",
@@ -36,11 +36,8 @@ def unit_factor(positions: np.ndarray, sounds: Sounds) -> float:
     longest = np.quantile(np.abs(sounds.paths[:, upper[0]] - sounds.paths[:, upper[1]]), 0.9, axis=0)
     likely = float(np.median(longest / distances)) / 0.8
     if len(positions) > 4 and least * distances.max() > SMALL:
-
-        def cost(factor: float) -> float:
-            return misfit(factor * positions, sounds, scale := tolerance(factor * positions)) / scale
-
-        best = wrong_scale(cost, (least * np.geomspace(0.9, 3, 26)).tolist(), min(1.5, 0.4 * cost(1.0)))
+        factors, limit = least * np.geomspace(0.9, 3, 26), min(1.5, 0.4 * misfit(positions, sounds))
+        best = wrong_scale(lambda factor: misfit(factor * positions, sounds), factors.tolist(), limit)
         if not 0.85 < best < 1.15:
             return next((factor for factor in _FACTORS if abs(best / factor - 1) < 0.04), best)
     # A board, or four microphones, fit any delays that are not too long, so only their length can tell.
@@ -67,39 +64,19 @@ def _screened(positions: np.ndarray, sounds: Sounds) -> list[np.ndarray]:
     return list(orders[np.argsort(np.quantile(costs, 0.7, axis=0))[:12]])
 
 
-def matching(given: np.ndarray, fitted: np.ndarray, limit: float) -> np.ndarray:
-    """For each `given` position, the `fitted` one that has its distances to the others, by repeated swaps."""
-    wanted, found = spacings(given), spacings(fitted)
-
-    def cost(order: np.ndarray) -> float:
-        return float(np.minimum(np.abs(found[np.ix_(order, order)] - wanted), 4 * limit).sum())
-
-    order = np.arange(len(given))
-    while cost(better := min(_swaps(order), key=cost)) < cost(order) - limit * len(given):
-        order = better
-    return order
-
-
-def _swaps(order: np.ndarray) -> list[np.ndarray]:
-    changed = []
-    for first, second in itertools.combinations(range(len(order)), 2):
-        changed.append(order.copy())
-        changed[-1][[first, second]] = order[[second, first]]
-    return changed
-
-
-def best_order(positions: np.ndarray, sounds: Sounds, scale: float) -> tuple[np.ndarray, float]:
+def best_order(positions: np.ndarray, sounds: Sounds) -> tuple[np.ndarray, float]:
     """The channel, as a column of `sounds`, that fits each position best, and the misfit that it leaves.
 
+    The search is by swaps (2-opt), from the given order, its rotations, and others that look likely.
     Of orders that fit alike, as a symmetric array's do, the one that moves the fewest channels is given.
     """
-    count = len(positions)
-    identity, spans, distances = np.arange(count), _spans(sounds), spacings(positions)
+    count, identity = len(positions), np.arange(len(positions))
+    spans, distances = _spans(sounds), spacings(positions)
     tried: dict[tuple[int, ...], float] = {}
 
     def cost(order: np.ndarray) -> float:
         if tuple(order) not in tried:
-            tried[tuple(order)] = misfit(positions, sounds.of(order), scale)
+            tried[tuple(order)] = misfit(positions, sounds.of(order))
         return tried[tuple(order)]
 
     def strain(order: np.ndarray) -> float:
@@ -108,7 +85,8 @@ def best_order(positions: np.ndarray, sounds: Sounds, scale: float) -> tuple[np.
         return float((excess**2 * np.where(excess > 0, 3, 1)).sum())
 
     def swaps(order: np.ndarray) -> list[np.ndarray]:
-        return sorted(_swaps(order), key=strain)
+        pairs = itertools.combinations(order, 2)
+        return sorted((np.where(order == a, b, np.where(order == b, a, order)) for a, b in pairs), key=strain)
 
     def relaxed(order: np.ndarray) -> np.ndarray:
         while strain(better := swaps(order)[0]) < strain(order):
@@ -116,7 +94,7 @@ def best_order(positions: np.ndarray, sounds: Sounds, scale: float) -> tuple[np.
         return order
 
     starts = [np.roll(way, shift) for way in (identity, identity[::-1]) for shift in range(count)]
-    if 6 <= count <= 8:
+    if 6 <= count <= 8:  # unlike `strain`, this holds for sounds from one side
         starts += _screened(positions, sounds)
     elif count <= 12:
         shuffle = np.random.RandomState(0)
@@ -124,11 +102,10 @@ def best_order(positions: np.ndarray, sounds: Sounds, scale: float) -> tuple[np.
     for best in [identity, *sorted(starts, key=cost)[:2]]:
         while cost(better := min(swaps(best)[:_TRIED], key=cost)) < 0.9 * cost(best):
             best = better
-        if cost(best) < scale:
+        if cost(best) < 1:
             break
     winner = np.array(min(tried, key=tried.__getitem__))
-    alike = [winner[symmetry] for symmetry in symmetries(positions)]
-    chosen = min(alike, key=_upheaval)
+    chosen = min(winner[symmetries(positions)], key=_upheaval)
     return chosen, cost(chosen)
 
 
@@ -143,22 +120,12 @@ def _upheaval(order: np.ndarray) -> float:
     return 2.1 + rotation(order) / 10 if rotation(order) else int((order != np.arange(len(order))).sum())
 
 
-def symmetries(positions: np.ndarray) -> list[np.ndarray]:
-    """The orders of the microphones that give the same array, turned or mirrored. The identity is first."""
-    distances = spacings(positions)
-    tolerance, found = 0.01 * distances.max(), []
-
-    def extend(order: list[int]) -> None:
-        if len(order) == len(positions):
-            found.append(np.array(order))
-            return
-        fits = (
-            np.abs(distances[:, order] - distances[len(order), : len(order)]).max(axis=1, initial=0)
-            < tolerance
-        )
-        for index in np.flatnonzero(fits):
-            if index not in order and len(found) < 256:
-                extend([*order, int(index)])
-
-    extend([])
-    return sorted(found, key=lambda order: int((order != np.arange(len(order))).sum()))
+def symmetries(positions: np.ndarray) -> np.ndarray:
+    """(K, M) the orders that give the same array, turned or mirrored. The identity is first."""
+    distances, orders = spacings(positions), np.empty((1, 0), int)
+    to_others = distances + np.diag(np.full(len(positions), np.inf))
+    for index, wanted in enumerate(distances):  # extend each order by every microphone at the right distances
+        fits = np.abs(to_others[orders] - wanted[:index, None]) < 0.01 * distances.max()
+        rows, added = np.nonzero(fits.all(axis=1))
+        orders = np.column_stack([orders[rows], added])[:1024]
+    return orders[np.argsort((orders != np.arange(len(positions))).sum(axis=1), kind="stable")]

@@ -1,15 +1,15 @@
-"""What a check finds."""
+"""What a check finds, and the corrected array."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ..array import MicArray
-from ..errors import InputError
+from ..array import MicArray, replaced, with_own_sounds
+from ..errors import ArrayError, InputError
 
 Read = Callable[[], Iterable["np.ndarray | None"]]
 """Gives a recording from its start, as (samples, channels) blocks with None at each gap. Called twice."""
@@ -22,6 +22,10 @@ Kind = Literal[
 HOW_TO_RECORD = (
     "Record about a minute of one person talking or clapping from at least 15 places: all around the array, "
     "near and far, high and low, and between the microphones if there is room."
+)
+_DROPPED = (
+    "The result is without own_sounds: the delays have changed too much since that was learned. Run "
+    "edm-localizer learn again."
 )
 
 
@@ -59,3 +63,20 @@ def listing(channels: Iterable[int]) -> str:
     """'1', '1 and 2' or '1, 2 and 3'."""
     *most, last = map(str, channels)
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def revised(
+    array: MicArray, positions: np.ndarray, channels: Sequence[int], delays: np.ndarray
+) -> tuple[MicArray, list[str]]:
+    """Return `array` with this geometry on some or all of its channels, and notes on what it has lost.
+
+    What was learned stays with the stream channel that it was recorded on.
+    """
+    result = replaced(array, positions=positions, channels=channels, delays=delays, own_sounds=None)
+    if array.own_sounds is None:
+        return result, []
+    sounds = array.own_sounds.selected([array.channels.index(channel) for channel in channels])
+    try:
+        return with_own_sounds(result, sounds), []
+    except ArrayError:
+        return result, [_DROPPED]

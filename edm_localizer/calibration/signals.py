@@ -13,7 +13,7 @@ from ..audio.likeness import is_gated, mixes, peaks
 from ..intake import Intake
 from ..spectral.gcc import phat
 from ..spectral.stft import Framing
-from .report import Fault, Kind, Read, RecordingError, listing
+from .report import Fault, Kind, Read, RecordingError
 
 _FRAME = 0.5  # seconds; a channel may be late by up to about a third of this
 _SHIFTED = 0.008  # seconds of lateness from which a channel is moved before its delays are measured
@@ -96,14 +96,3 @@ def _denoised(levels: np.ndarray) -> np.ndarray:
         return np.zeros(len(levels), bool)
     ends = 10 * np.log10(np.quantile(levels, [0.03, 0.97], axis=1))
     return is_gated(*(ends - np.median(ends, axis=1, keepdims=True)))
-
-
-def copy_fault(array: MicArray, kept: int, copy: int, *, sure: bool) -> Fault:
-    """Describe two microphones that carry the same signal."""
-    both = tuple(sorted((array.channels[kept], array.channels[copy])))
-    which = f" It is that of channel {array.channels[kept]}'s microphone." if sure else ""
-    text = (
-        f"Channels {listing(both)} carry the same signal.{which} Check the wiring and the driver's channel "
-        "map."
-    )
-    return Fault("duplicated", both, text)

@@ -44,11 +44,9 @@ class Sounds:
     heard: np.ndarray
     signs: np.ndarray
 
-    def of(self, microphones: np.ndarray | list[int]) -> Sounds:
+    def of(self, columns: np.ndarray) -> Sounds:
         """With only these microphones, in this order."""
-        return Sounds(
-            self.times, self.paths[:, microphones], self.heard[:, microphones], self.signs[microphones]
-        )
+        return Sounds(self.times, self.paths[:, columns], self.heard[:, columns], self.signs[columns])
 
     def rows(self, rows: np.ndarray) -> Sounds:
         """With only these sounds."""
@@ -72,6 +70,9 @@ class Sounds:
         return 1 / (np.quantile(np.abs(differences), 0.7, axis=-1) < near).sum(axis=1)
 
 
+NO_SOUNDS = Sounds(np.empty(0), np.empty((0, 0)), np.empty((0, 0), bool), np.empty(0))
+
+
 def measure_sounds(
     read: Read, sample_rate: float, array: MicArray, lateness: np.ndarray, speed: float
 ) -> Sounds:
@@ -80,27 +81,24 @@ def measure_sounds(
     framing = Framing.lasting(max(0.048, 3.5 * min(array.aperture, 8) / speed), sample_rate, taper=2)
     stretches = _stretches(read, framing, array, lateness)
     correlator = Correlator(framing, speed, speed / framing.resolution, 4)  # every lag that a frame has
-    signs = _signs(
-        [correlator(spectra.whitened) for _, spectra in stretches[:: 1 + len(stretches) * count // 800]],
-        count,
-    )
+    some = stretches[:: 1 + len(stretches) * count // 800]
+    signs = _signs([correlator(spectra.whitened) for _, spectra in some], count)
     wavenumbers = (2 * np.pi * framing.frequencies / speed).astype(np.float32)
     chance = DiffuseField(np.full(len(pairs(count)[0]), 1e3), wavenumbers)
     rows = []
     for time, spectra in stretches:
         spectra = spectra.flipped(signs)
-        paths, heights = free_paths(correlator(spectra.whitened), correlator.step, count)
+        paths, heights = _free_paths(correlator(spectra.whitened), correlator.step, count)
         statistic = chance.test(spectra)(SteeringVector(paths, wavenumbers))
         if statistic > 15 + 6 * count:  # every path has had its pick of chance peaks
             paths, _ = refine(spectra.without_echoes(), wavenumbers, paths)
-            rows.append(
-                (time, paths + lateness * speed / sample_rate, heights > 0.4 * np.sort(heights)[count // 2])
-            )
+            rows.append((time, paths, heights > 0.4 * np.sort(heights)[count // 2]))
     times, paths, heard = (np.array([row[column] for row in rows]) for column in range(3))
-    return Sounds(times, paths.reshape(-1, count), heard.reshape(-1, count).astype(bool), signs)
+    paths = paths.reshape(-1, count) + lateness * speed / sample_rate
+    return Sounds(times, paths, heard.reshape(-1, count).astype(bool), signs)
 
 
-def free_paths(curves: np.ndarray, step: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _free_paths(curves: np.ndarray, step: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The (M,) paths at which all pairs' `curves` line up best, and each microphone's sum there."""
     lags = (curves.argmax(axis=1) - curves.shape[1] // 2) * step
     references = np.argsort(-membership(count) @ curves.max(axis=1))[:_REFERENCES]

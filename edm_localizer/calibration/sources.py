@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..array import spacings
@@ -12,14 +10,6 @@ from .sounds import Sounds
 
 _FARTHEST = 12.0  # metres from the array
 SMALL = 0.15  # metres across, below which an array is a board: its sources are taken to be at arm's length
-
-
-@dataclass(frozen=True)
-class Placed:
-    """(N, 3) `points`, and the (N, M) `residuals` of the paths there in metres; 0 where nothing was heard."""
-
-    points: np.ndarray
-    residuals: np.ndarray
 
 
 def extent(microphones: np.ndarray) -> float:
@@ -43,8 +33,13 @@ def linearized(
     return residuals - mean, rays / distances[..., None]
 
 
-def descend(microphones: np.ndarray, sounds: Sounds, points: np.ndarray, scale: float, steps: int) -> Placed:
-    """Gauss-Newton from (N, 3) `points` under a Cauchy loss, which narrows to `scale` metres."""
+def descend(
+    microphones: np.ndarray, sounds: Sounds, points: np.ndarray, scale: float, steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Newton from (N, 3) `points` under a Cauchy loss, which narrows to `scale` metres.
+
+    Returns the points, and the (N, M) residuals of the paths there in metres; 0 where nothing was heard.
+    """
     centroid, heard = microphones.mean(axis=0), sounds.heard
     nearest = 0.4 if extent(microphones) < SMALL else 0.0
     weights = heard.astype(float)
@@ -61,14 +56,13 @@ def descend(microphones: np.ndarray, sounds: Sounds, points: np.ndarray, scale: 
             weighted = (rays * weights[..., None]).transpose(0, 2, 1)
             damping = (spread / (0.3 * ranges + 0.1))[..., None] ** 2 * np.eye(3)
             move = np.linalg.solve(weighted @ rays + damping, weighted @ residuals[..., None])[..., 0]
-            points = points + move / np.maximum(
-                np.linalg.norm(move, axis=1, keepdims=True) / (0.5 * ranges + 0.2), 1
-            )
-    return Placed(points, residuals * heard)
+            length = np.linalg.norm(move, axis=1, keepdims=True)
+            points = points + move / np.maximum(length / (0.5 * ranges + 0.2), 1)
+    return points, residuals * heard
 
 
-def place(microphones: np.ndarray, sounds: Sounds, scale: float) -> Placed:
-    """Place every sound from scratch: from both roots of the rank condition, and its far-field direction."""
+def place(microphones: np.ndarray, sounds: Sounds, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """`descend` from scratch: from both roots of the rank condition, and the far-field direction."""
     count, centroid = len(sounds.paths), microphones.mean(axis=0)
     centred = microphones - centroid
     _, singular, axes = np.linalg.svd(centred)
@@ -84,14 +78,14 @@ def place(microphones: np.ndarray, sounds: Sounds, scale: float) -> Placed:
     if flat:
         points -= 2 * np.minimum((points - centroid) @ normal, 0)[:, None] * normal
     repeated = sounds.rows(np.tile(np.arange(count), len(starts)))
-    placed = descend(microphones, repeated, points, scale, 7)
-    costs = np.log1p((placed.residuals / scale) ** 2).sum(axis=1).reshape(len(starts), count)
+    points, residuals = descend(microphones, repeated, points, scale, 7)
+    costs = np.log1p((residuals / scale) ** 2).sum(axis=1).reshape(len(starts), count)
     best = costs.argmin(axis=0) * count + np.arange(count)
-    return Placed(placed.points[best], placed.residuals[best])
+    return points[best], residuals[best]
 
 
-def misfit(microphones: np.ndarray, sounds: Sounds, scale: float) -> float:
-    """The typical error of a path in metres, with this geometry. One wrong microphone raises it."""
-    residuals = place(microphones, sounds, scale).residuals
+def misfit(microphones: np.ndarray, sounds: Sounds) -> float:
+    """The typical error of a path with this geometry, in `tolerance`s. One wrong microphone raises it."""
+    _, residuals = place(microphones, sounds, tolerance(microphones))
     free = np.maximum(sounds.heard.sum(axis=1) - (3 if extent(microphones) < SMALL else 4), 1)
-    return float(np.quantile(np.sqrt((residuals**2).sum(axis=1) / free), 0.6))
+    return float(np.quantile(np.sqrt((residuals**2).sum(axis=1) / free), 0.6)) / tolerance(microphones)

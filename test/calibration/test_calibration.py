@@ -168,6 +168,7 @@ def test_calibration_finds_delays_and_localization_honours_them():
     ("audio", "positions", "words"),
     [
         (np.tile(AUDIO[:25600], (4, 1)), SURVEY, "Only 2 different places.*Record about a minute"),
+        (changed(2, np.roll(AUDIO[:, 3:].mean(axis=1), 50))[: 4 * 12800], SURVEY, "Only 4 different places"),
         (AUDIO[: 6 * 12800], SURVEY, "does not pin the geometry down"),
         (AUDIO[:, :4], SURVEY[:4], "five or more"),
         (AUDIO[:, [1, 0, 2, 3, 4, 5, 6, 7]], SURVEY, "Run check"),

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from edm_localizer.calibration.check import check
 from edm_localizer.calibration.distances import survey
-from edm_localizer.calibration.revision import revised
+from edm_localizer.calibration.report import revised
 
 
 def test_sounds_stay_with_their_channels_when_a_check_swaps_two_and_drops_one():

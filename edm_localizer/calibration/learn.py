@@ -78,13 +78,12 @@ class Learner:
 
     def __init__(self, array: MicArray, sample_rate: float, settings: Settings | None = None) -> None:
         self._array, self._rate = array, checked_rate(sample_rate)
-        self._settings = Settings(speed_of_sound=sound_speed(settings or Settings()), max_sources=2)
+        speed = sound_speed(settings or Settings())
+        self._settings = Settings(speed_of_sound=speed, max_sources=2)
         self._bare = MicArray(array.positions, delays=array.delays)
         self._framing = Framing.lasting(FRAME_SECONDS, self._rate, taper=2)
         self._finder = Finder(self._bare, self._framing, self._settings)
-        self._intake = Intake(
-            array, self._framing, self._settings.speed_of_sound, _MOMENT, live=False, own=False
-        )
+        self._intake = Intake(array, self._framing, speed, _MOMENT, live=False, own=False)
         self._clusters = Clusters(self._finder.diffuse, self._framing.hop_seconds)
         self._latest: deque[np.ndarray] = deque()
         self._samples = self._kept = 0
@@ -137,9 +136,8 @@ class Learner:
         known = self._known()
         every = self._clusters.merged(known + own, MAX_PATTERNS)
         if known:
-            report.append(
-                f"With those learned before, the array has {len(every)} sound{'s' * (len(every) > 1)}."
-            )
+            plural = "s" * (len(every) > 1)
+            report.append(f"With those learned before, the array has {len(every)} sound{plural}.")
         sounds = self._sounds(every, [cluster.factors() for cluster in every])
         return Lesson(with_own_sounds(self._array, sounds), True, tuple(report), tuple(warnings))
 
@@ -172,16 +170,13 @@ class Learner:
         sources: list[Source] = []
         for _ in range(cluster.sources):
             spectra = CrossSpectra(cross, power, np.full(len(table), weight), 0.0)
-            arrival = finder.find(spectra)
-            found = weighed(finder, arrival, spectra) if arrival else None
-            source = next((each.source for each in once([found] if found and found.modes else [])), None)
-            if (
-                arrival is None
-                or source is None
-                or any(source.direction @ s.direction > _SAME for s in sources)
-            ):
+            if (arrival := finder.find(spectra)) is None:
                 break
-            sources.append(source)
+            found = weighed(finder, arrival, spectra)
+            placed = [each.source for each in once([found] if found.modes else [])]
+            if not placed or any(placed[0].direction @ other.direction > _SAME for other in sources):
+                break
+            sources += placed
             heard = arrival.steering.steer(cross).real.mean(axis=1, keepdims=True)
             cross = cross - arrival.steering.pattern * heard
         return sources

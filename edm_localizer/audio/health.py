@@ -59,7 +59,7 @@ class ChannelHealth:
         self._channels, self._sample_rate, self._forget = channels, sample_rate, forget
         self._count, self._chunk = len(array), round(_CHUNK * sample_rate)
         self._stagger = 1 + round(np.ptp(array.delays) * sample_rate)  # samples over which a cut is spread
-        self._silent_for, self._static = np.zeros(len(array)), Static(len(array))
+        self._silent_for, self._static = dict[int, float](), Static(len(array))
         self._seen: dict[int, tuple[str, float, float]] = {}
         self._now, self._cut, self.resumed = 0.0, False, False
         self.likeness, self.swing = Likeness(array, sample_rate), 0.0
@@ -86,45 +86,44 @@ class ChannelHealth:
         count, seconds = self._count, samples.shape[1] / self._sample_rate
         self._now += seconds
         top, bottom = np.maximum.reduce(samples, axis=1), np.minimum.reduce(samples, axis=1)
-        broken = ~((top < LARGEST) & (bottom > -LARGEST))
-        if broken.any():
-            samples = np.where(broken[:, None], np.float32(0), samples)
+        broken = [not -LARGEST < low <= high < LARGEST for low, high in zip(bottom.tolist(), top.tolist())]
+        if any(broken):
+            samples = np.where(np.array(broken)[:, None], np.float32(0), samples)
             top[broken] = bottom[broken] = 0
-        swings, microphones = top - bottom, samples[:count]
-        swing, broken, ranked = swings[:count], broken[:count], sorted(swings[:count].tolist())
-        self.swing, self.gap = ranked[-1], self._gap(microphones)
-        sounding = self.swing > 0 or swings.max() > _AUDIBLE
-        dead = (swing <= _DEAD * ranked[count // 2]) & ~broken & sounding
-        self._silent_for = (self._silent_for + seconds) * dead
-        clipped = _flat_tops(microphones, top[:count], bottom[:count]) & ~dead
-        left_out = broken | dead
-        static = self._listen(samples, ~(left_out | clipped))
-        if (left_out | static | clipped).any():
-            left_out |= static
-            # Clipping keeps the zero crossings, so clipped channels are better than too few.
-            spare = np.count_nonzero(~(left_out | clipped)) >= max(3, count / 2)
-            left_out |= clipped & spare
-            named = {"nan": broken, "static": static, "dead": self._silent_for >= _DEAD_SECONDS}
-            for kind, flags in {**named, "clipped" if spare else "kept": clipped}.items():
-                self._seen.update(dict.fromkeys(np.flatnonzero(flags).tolist(), (kind, 0.0, self._now)))
+        swings, microphones = (top - bottom).tolist(), samples[:count]
+        self.swing, self.gap = max(swings[:count]), self._gap(microphones)
+        least = _DEAD * sorted(swings[:count])[count // 2] if self.swing or max(swings) > _AUDIBLE else -1
+        # The rows of each kind of fault. Most batches have none, so these are sets and not arrays.
+        nan = {row for row in range(count) if broken[row]}
+        dead = {row for row in range(count) if swings[row] <= least} - nan
+        clipped = _flat_tops(microphones, top[:count], bottom[:count]) - dead
+        static = self._listen(samples, nan | dead | clipped)
+        self._silent_for = {row: self._silent_for.get(row, 0) + seconds for row in dead}
+        # Clipping keeps the zero crossings, so clipped channels are better than too few.
+        spare = count - len(nan | dead | static | clipped) >= max(3, count / 2)
+        left_out = nan | dead | static | (clipped if spare else set())
+        lasting = {row for row in dead if self._silent_for[row] >= _DEAD_SECONDS}
+        named = {"nan": nan, "static": static, "dead": lasting, "clipped" if spare else "kept": clipped}
+        self._seen.update({row: (kind, 0.0, self._now) for kind, rows in named.items() for row in rows})
         for row, kind in self.likeness.found.items():
-            if row >= count or kind == "processed" or not left_out[row]:
+            if kind == "processed" or row not in left_out:
                 self._seen[row] = (kind, self.likeness.gains[row] if row < count else 0.0, self._now)
-        if not self.swing or left_out.any():  # a constant is silence, whatever its value
+        if not self.swing or left_out:  # a constant is silence, whatever its value
             samples = samples.copy()
-            samples[:count][left_out | (swing == 0)] = 0
+            samples[[row for row in range(count) if row in left_out or not swings[row]]] = 0
         return samples
 
-    def _listen(self, samples: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        """Follow the levels. Return which of the `usable` microphones hold only static."""
+    def _listen(self, samples: np.ndarray, unusable: set[int]) -> set[int]:
+        """Follow the levels. Return the other microphones that hold only static."""
         chunks = samples[:, : samples.shape[1] // self._chunk * self._chunk]
         chunks = chunks.reshape(len(samples), -1, 1, self._chunk)
         slopes = chunks[..., 1:] - chunks[..., :-1]
         levels = (slopes @ slopes.swapaxes(2, 3))[..., 0, 0]
         self.levels, self.powers = levels[: self._count], []
-        self.levels *= usable[:, None]
-        static = self._static(self.levels, samples[: self._count], usable)
-        self.levels[static] = 0
+        for row in unusable:
+            levels[row] = 0
+        for row in (static := self._static(self.levels, samples[: self._count], unusable)):
+            levels[row] = 0
         for start in range(0, levels.shape[1] + 1 - _MOMENT, _MOMENT):
             powers = np.add.reduce(levels[:, start : start + _MOMENT], axis=1)
             self.powers.append(max(powers[: self._count].tolist()))
@@ -151,11 +150,11 @@ class ChannelHealth:
         return gap if gap.any() else None
 
 
-def _flat_tops(samples: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """Which rows of `samples` have many runs at their `top` or `bottom`. Zeros are no such runs."""
+def _flat_tops(samples: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> set[int]:
+    """The rows of `samples` that have many runs at their `top` or `bottom`. Zeros are no such runs."""
     extreme = (samples == top[:, None]) | (samples == bottom[:, None])
     if np.count_nonzero(extreme) < 2 * len(samples) + _CLIPPED * samples.shape[1]:
-        return np.zeros(len(samples), bool)
+        return set()
     extreme &= np.abs(samples) > _AUDIBLE / 10
     flat = (extreme[:, :-2] & extreme[:, 1:-1] & extreme[:, 2:]).mean(axis=1)
-    return (flat > _CLIPPED) & (top - bottom > _AUDIBLE)
+    return set(np.flatnonzero((flat > _CLIPPED) & (top - bottom > _AUDIBLE)).tolist())

@@ -6,6 +6,7 @@ sounds, and shows in them as coherence. A background without coherence is equall
 
 from __future__ import annotations
 
+import functools
 from collections import deque
 
 import numpy as np
@@ -28,6 +29,7 @@ _GATED = 11.0  # by which a channel's pauses are deeper than the others'
 _VARIED, _LIVELY = 6.0, 20.0  # from quiet moments to loud ones
 _STEADY = 1.0  # standard deviation of a level that shows no sound
 _BURIED = 30.0  # under a sound on a channel that is not used, at which microphones should show it
+_pairs = functools.cache(functools.partial(np.triu_indices, k=1))
 
 
 class Likeness:
@@ -44,7 +46,7 @@ class Likeness:
         flat = np.linalg.matrix_rank(array.positions - array.centroid, 0.05 * array.aperture) < 3
         self._board = array.aperture < _BOARD and flat  # on which nothing shades a microphone
         self._moments: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MOMENTS)
-        self._taken, self._due = 0, 3
+        self._taken, self._due = 0, 4
         self.gains = np.zeros(len(array))
         self.found: dict[int, str] = {}
 
@@ -54,7 +56,7 @@ class Likeness:
         self._taken += 1
         if self._taken >= self._due:
             self._judge()
-            self._due += min(self._taken // 2, _PERIOD if self.found else _MOMENTS)
+            self._due += min(self._taken, _PERIOD if self.found else _MOMENTS)
 
     def _judge(self) -> None:
         levels = 10 * np.log10(np.array([powers for powers, _ in self._moments]) + 1e-30)
@@ -108,10 +110,10 @@ class Likeness:
         """Those of `peaks` in the `chosen` moments, with what a late channel loses of them made up for."""
         moments = np.array([self._moments[index][1] for index in chosen])
         size = 2 * fft.next_fast_len(moments.shape[-1] // 2, real=True)
-        spectra, count = fft.rfft(moments, size).T, moments.shape[1]
-        phases = spectra / (np.abs(spectra) + np.float32(1e-20))
-        cross = (phases @ phases.conj().swapaxes(1, 2)).transpose(1, 2, 0) / len(moments)
-        heights, lags = peaks(cross[np.triu_indices(count, 1)], self._rate / size, count)
+        spectra, count = fft.rfft(moments, size), moments.shape[1]
+        phases, (first, second) = spectra * (1 / (np.abs(spectra) + np.float32(1e-20))), _pairs(count)
+        cross = sum(each[first] * each.conj()[second] for each in phases) * (1 / len(moments))
+        heights, lags = peaks(cross, self._rate / size, count)
         return heights / (1 - (heights > _MIX[0]) * np.abs(lags) * self._rate / size)
 
 
@@ -127,10 +129,9 @@ def peaks(cross: np.ndarray, resolution: float, count: int) -> tuple[np.ndarray,
     """
     low, high = (min(int(edge / resolution) + 1, cross.shape[1]) for edge in _BAND)
     heights, lags, size = np.zeros((count, count)), np.zeros((count, count)), 4 * (high - 1)
-    for first, second, spectrum in zip(*np.triu_indices(count, 1), cross):
-        curve = np.abs(fft.irfft(spectrum[:high] * (np.arange(high) >= low), size))
-        heights[first, second] = curve.max() * size / (2 * (high - low))
-        lags[first, second] = ((curve.argmax() / size + 0.5) % 1 - 0.5) / resolution
+    curves = np.abs(fft.irfft(cross[:, :high] * (np.arange(high) >= low), size))
+    heights[_pairs(count)] = curves.max(axis=1) * size / (2 * (high - low))
+    lags[_pairs(count)] = ((curves.argmax(axis=1) / size + 0.5) % 1 - 0.5) / resolution
     return heights + heights.T, lags - lags.T
 
 
@@ -142,9 +143,9 @@ def mixes(heights: np.ndarray, usable: np.ndarray, *, still: bool) -> np.ndarray
     """
     flags, members = np.zeros(len(heights), bool), np.flatnonzero(usable)
     for index in members if len(members) > 3 else ():
-        if (own := np.sort(heights[index, members])[-2]) > _MIX[0]:
-            first, second = members[members != index][np.array(np.triu_indices(len(members) - 1, 1))]
-            among, product = heights[first, second], heights[index, first] * heights[index, second]
-            caused = still and np.median(product - 0.9 * among) < 0
-            flags[index] = own > _MIX[1] * np.quantile(among, 0.9) and not caused
+        first, second = members[members != index][np.array(_pairs(len(members) - 1))]
+        own, among = np.sort(heights[index, members])[-2], heights[first, second]
+        if own > max(_MIX[0], _MIX[1] * among.min()) and own > _MIX[1] * np.quantile(among, 0.9):
+            product = heights[index, first] * heights[index, second]
+            flags[index] = not (still and np.median(product - 0.9 * among) < 0)
     return flags

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import statistics
+
 import numpy as np
 from scipy import fft
 
@@ -17,33 +20,27 @@ class Static:
 
     def __init__(self, count: int) -> None:
         self._levels = np.empty((count, 0))
-        self._static = np.zeros(count)  # the level of each channel that holds static, else 0
-        self._acoustic = np.zeros(count)  # the level at which each was shown to hear a steady sound, else 0
-        self._known = False  # whether there is any of either
+        self._found: dict[int, tuple[float, bool]] = {}  # each steady row's level, and whether it is static
 
-    def __call__(self, fresh: np.ndarray, samples: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        """Take the (M, chunks) levels of (M, N) `samples`. Return which `usable` rows hold only static."""
-        if not fresh.size:
-            return self._static > 0
-        levels = np.concatenate([self._levels, fresh], axis=1)
-        levels = self._levels = levels[:, -max(_CHUNKS, fresh.shape[1]) :]
-        low, high = np.minimum.reduce(levels, axis=1) + 1e-30, np.maximum.reduce(levels, axis=1) + 1e-30
-        swings = (high / low).tolist()
-        if not self._known and (min(swings) >= _STEADY or max(swings) <= _SWING):
-            return self._static > 0
-        for known in (self._static, self._acoustic):  # what was found holds while the level does
-            known *= (fresh.max(axis=1) < _STEADY * known) & (fresh.min(axis=1) * _STEADY > known)
-        hearing = usable & (high > _SWING * low)
-        suspects = usable & (high < _STEADY * low) & (self._static + self._acoustic == 0)
-        if suspects.any() and hearing.sum() > 1 and levels.shape[1] >= _CHUNKS:
-            level = np.sqrt(low * high)
-            suspects &= np.abs(np.log(level / np.median(low[hearing]))) > np.log(_APART)
-            for index in np.flatnonzero(suspects):
-                others = usable & (np.arange(len(samples)) != index)
-                found = self._acoustic if _shares_sound(samples[index], samples[others]) else self._static
-                found[index] = level[index]
-        self._known = bool(self._static.any() or self._acoustic.any())
-        return self._static > 0
+    def __call__(self, fresh: np.ndarray, samples: np.ndarray, unusable: set[int]) -> set[int]:
+        """Take the (M, chunks) levels of (M, N) `samples`. Return the usable rows that hold only static."""
+        if fresh.size:
+            self._levels = np.concatenate([self._levels, fresh], axis=1)[:, -max(_CHUNKS, fresh.shape[1]) :]
+            for row, (level, _) in list(self._found.items()):  # what was found holds while the level does
+                if not fresh[row].max() / _STEADY < level < fresh[row].min() * _STEADY:
+                    del self._found[row]
+            self._look(samples, [row for row in range(len(fresh)) if row not in unusable])
+        return {row for row, (_, static) in self._found.items() if static}
+
+    def _look(self, samples: np.ndarray, usable: list[int]) -> None:
+        low, high = (np.sort(self._levels)[:, [0, -1]].T + 1e-30).tolist()
+        hearing = [low[row] for row in usable if high[row] > _SWING * low[row]]
+        for row in usable if len(hearing) > 1 and self._levels.shape[1] >= _CHUNKS else ():
+            if high[row] < _STEADY * low[row] and row not in self._found:
+                level = math.sqrt(low[row] * high[row])
+                if abs(math.log(level / statistics.median(hearing))) > math.log(_APART):
+                    others = samples[[other for other in usable if other != row]]
+                    self._found[row] = level, not _shares_sound(samples[row], others)
 
 
 def _shares_sound(channel: np.ndarray, others: np.ndarray) -> bool:

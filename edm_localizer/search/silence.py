@@ -160,8 +160,8 @@ def is_tone(risen: np.ndarray) -> bool:
     """Whether (bins,) `risen`, the power over the background, lies at one frequency."""
     top = int(risen.argmax())
     near = risen[max(top + 1 - _TONE_BINS, 0) : top + _TONE_BINS].tolist()
-    most = max(sum(near[start : start + _TONE_BINS]) for start in range(_TONE_BINS))
-    return most > _TONE_SHARE * float(np.add.reduce(risen)) > 0
+    sums = (sum(near[start : start + _TONE_BINS]) for start in range(_TONE_BINS))
+    return 0 < (least := _TONE_SHARE * float(np.add.reduce(risen))) < sum(near) and max(sums) > least
 
 
 def why_silent(spectra: CrossSpectra, risen: np.ndarray) -> str:

@@ -60,7 +60,7 @@ class Watch:
         """Whether to look at the next batch, given the (bins,) noise `floor` so far."""
         self._alert, self._waited = self._alert - 1, self._waited + 1
         if len(floor):
-            level = _upper_median(floor)
+            level = _upper_median(floor[::4])
             if level > _LOUDER_FLOOR * self._usual:
                 self._alert, self._usual = _ALERT, level
             self._usual = min(self._usual, level)

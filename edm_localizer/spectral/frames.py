@@ -35,7 +35,7 @@ class Frames:
 
     def __getitem__(self, frames: slice | np.ndarray) -> Frames:
         foreign, null = (None if part is None else part[frames] for part in (self.foreign, self.null))
-        return replace(self, spectra=self.spectra[frames], foreign=foreign, null=null)
+        return Frames(self.spectra[frames], foreign, self.sounding, null, self.own)
 
     def flipped(self, signs: np.ndarray) -> Frames:
         """With each microphone multiplied by its (M,) sign."""

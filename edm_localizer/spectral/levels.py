@@ -27,17 +27,14 @@ class Levels:
 
     def __init__(self, hop: float) -> None:
         self._memory, self._batches = MEMORY / hop, 0
-        self.floor = self._history = self._peak = self._minima = np.empty(0, np.float32)
-        self._newest = np.empty((0, 0), np.float32)
+        self.floor = self._history = self._peaks = self._minima = np.empty(0, np.float32)
 
     def add(self, level: np.ndarray, short: int) -> np.ndarray:
         """Take a batch, whose first `short` frames are a lead-in. Return the floor under each bin of it."""
-        if self._batches:
-            before, fades = None, _fades(len(self._newest))
-            self._peak = np.maximum(self._peak * fades[0, 0], (self._newest * fades[1:]).max(axis=0))
-        else:
-            before = self._begin(level, short)
-        self._newest, self._history = level, np.concatenate([self._history[1 - _SMOOTHING :], level[short:]])
+        before = None if self._batches else self._begin(level, short)
+        fades = _fades(len(level))
+        self._peaks = np.maximum.accumulate(np.concatenate([self._peaks[-1:], level]) / fades) * fades
+        self._history = np.concatenate([self._history[1 - _SMOOTHING :], level[short:]])
         means = _smoother(len(self._history)) @ self._history
         np.minimum.reduce(means, out=self._minima[self._batches % len(self._minima)])
         self._batches += 1
@@ -50,18 +47,14 @@ class Levels:
 
     def past(self) -> np.ndarray:
         """For each bin of the newest batch, the decaying peak over the frames before it."""
-        peaks, covered = np.concatenate([self._peak[None], self._newest[:-1]]), 1
-        while covered < len(peaks):  # each pass doubles the frames that a peak reaches
-            np.maximum(peaks[covered:], peaks[:-covered] * _DECAY**covered, out=peaks[covered:])
-            covered *= 2
-        return peaks
+        return self._peaks[:-1].astype(np.float32)
 
     def _begin(self, levels: np.ndarray, short: int) -> np.ndarray:
         """Nothing is known of the time before the stream. Return the quietest level, to stand in for it."""
         whole = levels[short:]
         usual, before = _quietest(whole), _quietest(levels)
         before[:BLURRED] = usual[:BLURRED]
-        self._history, self._peak = np.tile(usual, (_SMOOTHING - 1, 1)), before
+        self._history, self._peaks = np.tile(usual, (_SMOOTHING - 1, 1)), before[None]
         batches = max(2, round(self._memory / max(len(whole), 6)))
         self._minima = np.full((batches, whole.shape[1]), np.inf, np.float32)
         return before
@@ -69,8 +62,8 @@ class Levels:
 
 @functools.cache
 def _fades(frames: int) -> np.ndarray:
-    """(frames + 1, 1) what is left, after a batch, of the peak before it and of each of its frames."""
-    return (_DECAY ** np.arange(frames, -1, -1))[:, None].astype(np.float32)
+    """(frames + 1, 1) what is left of a peak after each number of frames."""
+    return _DECAY ** np.arange(frames + 1)[:, None]
 
 
 @functools.cache

@@ -36,8 +36,10 @@ def unit_factor(positions: np.ndarray, sounds: Sounds) -> float:
     longest = np.quantile(np.abs(sounds.paths[:, upper[0]] - sounds.paths[:, upper[1]]), 0.9, axis=0)
     likely = float(np.median(longest / distances)) / 0.8
     if len(positions) > 4 and least * distances.max() > SMALL:
-        factors, limit = least * np.geomspace(0.9, 3, 26), min(1.5, 0.4 * misfit(positions, sounds))
-        best = wrong_scale(lambda factor: misfit(factor * positions, sounds), factors.tolist(), limit)
+        # A compact array fits only so near its true size that the steps may miss it.
+        factors = [*(least * np.geomspace(0.9, 3, 26)), *(f for f in _FACTORS if 0.9 * least < f < 3 * least)]
+        limit = min(1.5, 0.4 * misfit(positions, sounds))
+        best = float(wrong_scale(lambda factor: misfit(factor * positions, sounds), factors, limit))
         if not 0.85 < best < 1.15:
             return next((factor for factor in _FACTORS if abs(best / factor - 1) < 0.04), best)
     # A board, or four microphones, fit any delays that are not too long, so only their length can tell.

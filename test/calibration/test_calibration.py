@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenery import BOARD, SPREAD, angle, miss, record, toward
+from scenery import BOARD, CUBE, SPREAD, angle, miss, record, toward
 from scipy.linalg import orthogonal_procrustes
 from scipy.signal import resample
 
@@ -12,6 +12,7 @@ from edm_localizer import InputError, Localizer, MicArray, locate
 from edm_localizer.calibration.bundle import adjust, aligned
 from edm_localizer.calibration.calibrate import calibrate
 from edm_localizer.calibration.check import check
+from edm_localizer.calibration.order import unit_factor
 from edm_localizer.calibration.orientation import KnownDirection
 from edm_localizer.calibration.sounds import Sounds
 
@@ -129,6 +130,13 @@ def test_a_turned_board_needs_a_known_direction():
 def test_a_board_with_swapped_channels_or_in_centimetres():
     assert [fault.kind for fault in checked(BOARD_AUDIO[:, [1, 0, 2, 3]], BOARD).faults] == ["order"]
     np.testing.assert_allclose(checked(BOARD_AUDIO, 100 * BOARD).corrected.positions, BOARD, atol=1e-6)
+
+
+def test_a_cube_in_feet_is_found_though_only_that_very_factor_fits():
+    paths = np.linalg.norm(PLACES[:, None] - (3, 3, 1) - CUBE, axis=-1)
+    paths += np.random.default_rng(0).normal(0, 0.001, paths.shape)
+    sounds = Sounds(np.arange(15.0), paths, np.ones(paths.shape, bool), np.ones(8))
+    assert unit_factor(CUBE / 0.3048, sounds) == 0.3048
 
 
 def test_a_frame_that_is_turned_is_turned_back():

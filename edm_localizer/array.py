@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,10 @@ class OversizeError(ArrayError):
         self.aperture = aperture
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False, slots=True)
+def _read_only(name: str) -> Any:
+    return property(attrgetter(name))
+
+
 class MicArray:
     """Synchronized microphones at known positions. Each argument becomes a read-only attribute.
 
@@ -47,13 +50,13 @@ class MicArray:
             are not public.
     """
 
-    positions: np.ndarray
-    channels: tuple[int, ...]
-    frame_id: str | None
-    delays: np.ndarray
-    reference_channels: tuple[int, ...]
-    own_sounds: OwnSounds | None
-    aperture: float = field(init=False)  # the largest distance between two microphones, in metres
+    positions: np.ndarray = _read_only("_positions")
+    channels: tuple[int, ...] = _read_only("_channels")
+    frame_id: str | None = _read_only("_frame_id")
+    delays: np.ndarray = _read_only("_delays")
+    reference_channels: tuple[int, ...] = _read_only("_reference_channels")
+    own_sounds: OwnSounds | None = _read_only("_own_sounds")
+    aperture: float = _read_only("_aperture")  # the largest distance between two microphones, in metres
 
     def __init__(
         self,
@@ -65,20 +68,18 @@ class MicArray:
         reference_channels: Sequence[int] | None = None,
         own_sounds: OwnSounds | None = None,
     ) -> None:
-        positions = _checked_positions(positions)
-        channels = _checked_channels(channels, len(positions))
-        delays = _checked_delays(delays, len(positions))
-        aperture = _checked_aperture(positions)
+        self._positions = _checked_positions(positions)
+        self._channels = _checked_channels(channels, len(self))
+        self._delays = _checked_delays(delays, len(self))
+        self._aperture = _checked_aperture(self._positions)
         if not isinstance(frame_id, str | None):
             raise ArrayError(f"frame_id is {frame_id!r}. Give a frame's name as text, such as 'mic_array'.")
-        references = _checked_references(reference_channels, channels)
+        self._reference_channels = _checked_references(reference_channels, self._channels)
         if not isinstance(own_sounds, OwnSounds | None):
             raise ArrayError(f"own_sounds is {own_sounds!r:.60}. Give a loaded array's own_sounds, or None.")
         if own_sounds is not None:
-            own_sounds.check_fit(delays)
-        checked = positions, channels, frame_id or None, delays, references, own_sounds, aperture
-        for each, value in zip(fields(MicArray), checked):
-            object.__setattr__(self, each.name, value)
+            own_sounds.check_fit(self._delays)
+        self._frame_id, self._own_sounds = frame_id or None, own_sounds
 
     @classmethod
     def load(cls, name: str | os.PathLike[str]) -> MicArray:
@@ -132,7 +133,8 @@ def overridden(
 
 def replaced(array: MicArray, **changes: Any) -> MicArray:
     """Return `array` with these arguments of `MicArray` in place of its own, and all others as they are."""
-    return replace(array, **changes)
+    names = "positions", "channels", "frame_id", "delays", "reference_channels", "own_sounds"
+    return MicArray(**{name: getattr(array, name) for name in names} | changes)
 
 
 def with_own_sounds(array: MicArray, own_sounds: OwnSounds | None) -> MicArray:

@@ -1,3 +1,7 @@
+import copy
+import pickle
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +9,7 @@ from hypothesis import strategies as st
 from scenery import SPREAD
 
 from edm_localizer import InputError, MicArray
+from edm_localizer.array import overridden
 from edm_localizer.files.arrays import format_array
 
 
@@ -69,3 +74,20 @@ def test_bad_files_name_the_fix(tmp_path, text, words):
     (tmp_path / "array.yaml").write_text(text)
     with pytest.raises(InputError, match=words):
         MicArray.load(tmp_path / "array.yaml")
+
+
+class Named(MicArray):
+    def __init__(self, name):
+        super().__init__(SPREAD, frame_id="head")
+        self.name = name
+
+
+def test_an_array_is_an_ordinary_object_with_read_only_fields():
+    array, named = MicArray(SPREAD), Named("left")
+    array.serial = 7
+    assert weakref.ref(array)() is array and array in {array} and array != MicArray(SPREAD)
+    for twin in (copy.copy(named), copy.deepcopy(named), pickle.loads(pickle.dumps(named))):
+        assert (twin.name, repr(twin)) == ("left", repr(named))
+    assert overridden(named, frame_id="base").frame_id == "base"
+    with pytest.raises(AttributeError):
+        array.channels = ()

@@ -5,14 +5,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenery import BOARD, CUBE, EIGHT, TALKER, angle, covers, miss, propagate, record
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import resample_poly
 from streams import RATE
 
-from edm_localizer import Localizer, MicArray
+from edm_localizer import Localizer, MicArray, Settings
 from edm_localizer.search.finder import Finder
 from edm_localizer.search.silence import NOTHING_HEARD
 from edm_localizer.search.wavefront import Wavefront
+from edm_localizer.simulation.noise import diffuse, pink
 from edm_localizer.simulation.signals import synthetic_speech
+from edm_localizer.spectral.cross import CrossSpectra
+from edm_localizer.spectral.frames import Weighted
+from edm_localizer.spectral.steering import SteeringVector
+from edm_localizer.spectral.stft import Framing
 
 ARRAYS = {"spread": EIGHT, "cube": CUBE + [3, 3, 0.8], "board": BOARD + [3, 3, 0.8]}
 
@@ -49,7 +55,7 @@ def test_a_standing_talker_is_seldom_measured_and_has_fresh_stamps(name, monkeyp
 def test_a_step_after_standing_is_reported_soon(name):
     microphones, aside = ARRAYS[name], TALKER + [0, 0.3, 0]
     parts = record(TALKER, microphones, seconds=4), record(aside, microphones, seconds=1.5, seed=1)
-    late = [estimate for now, estimate in streamed(microphones, np.vstack(parts)) if now > 4.7]
+    late = [estimate for now, estimate in streamed(microphones, np.vstack(parts)) if now > 4.4]
     assert len(late) > 3
     assert max(angle(e.sources[0].direction, aside - e.origin) for e in late) < 2
 
@@ -76,3 +82,25 @@ def test_a_quiet_room_is_seldom_searched_and_the_first_word_is_not_late(name, mo
     word = propagate(hiss(0, 0.1, RATE // 5), TALKER, microphones)
     first = localizer.push(word + hiss(0, 0.003, word.shape))[0]
     assert angle(first.sources[0].direction, TALKER - first.origin) < 2
+
+
+def test_sound_from_all_sides_that_swells_with_some_syllables_is_no_move(monkeypatch):
+    births, microphones = counted(monkeypatch, Wavefront, "__init__"), ARRAYS["board"]
+    talker, rng = record(TALKER, microphones, seconds=5), np.random.default_rng(1)
+    swell = uniform_filter1d(talker[:, :1] ** 2, 800, axis=0) * (np.arange(len(talker))[:, None] // 9000 % 2)
+    field = diffuse(pink(len(talker), 4, RATE, rng), microphones, RATE)
+    heard = streamed(microphones, talker + 2 * np.sqrt(np.abs(swell)) * field / field.std())
+    assert len(heard) > 25 and len(births) <= 2
+    assert max(angle(e.sources[0].direction, TALKER - e.origin) for _, e in heard) < 5
+
+
+@given(st.integers(0, 1000))
+def test_no_beam_has_more_than_the_highest_power(seed):
+    rng, framing = np.random.default_rng(seed), Framing(RATE, 512)
+    finder = Finder(MicArray(CUBE), framing, Settings())
+    frames = (rng.normal(size=(6, 8, framing.bins, 2)) @ [1, 1j]).astype(np.complex64)
+    steering = SteeringVector(finder.region.tdoas(rng.normal(size=(1, 3)))[0], finder.wavenumbers)
+    frames += frames[:, :1] * steering.turn.conj() * np.float32(rng.uniform(0, 3))
+    weights = np.ones((6, framing.bins), np.float32)
+    statistic = finder.diffuse.test(CrossSpectra.of(Weighted(frames, weights, 0 * weights)))
+    assert steering.power(statistic.cross) < 1.02 * finder.highest_power(statistic)

@@ -112,7 +112,7 @@ class Likeness:
         size = 2 * fft.next_fast_len(moments.shape[-1] // 2, real=True)
         spectra, count = fft.rfft(moments, size), moments.shape[1]
         phases, (first, second) = spectra * (1 / (np.abs(spectra) + np.float32(1e-20))), _pairs(count)
-        cross = sum(each[first] * each.conj()[second] for each in phases) * (1 / len(moments))
+        cross = np.mean([each[first] * each.conj()[second] for each in phases], axis=0)
         heights, lags = peaks(cross, self._rate / size, count)
         return heights / (1 - (heights > _MIX[0]) * np.abs(lags) * self._rate / size)
 

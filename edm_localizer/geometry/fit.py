@@ -12,7 +12,7 @@ Steps are taken in angle and inverse range, in which a far source is as well beh
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ _SHRINKAGE = 0.0025  # metres by which a housing changes the delays across an ar
 _NEAREST = 0.7  # metres; sources are seldom nearer to a small array
 _IMAGE = -6.0  # log odds of a point beyond the floor or the ceiling, where only an image can be
 _SETTLED = 0.01, 0.06  # radians: a step that ends the fit, and the same on an array too small for range
+_OUTLIER = np.log(0.01)  # log prior odds that a microphone with a clear peak does not belong
+_FEWEST = 5  # microphones kept: with four, nothing could show that another is wrong
 _AXES = np.eye(3)
 LEFT_OUT = 1.0  # square metres; the variance that takes a path out of the fit
 
@@ -140,6 +142,30 @@ def fit(
         deviations = np.sqrt(np.abs((shares * covariances[..., 2, 2]).sum(axis=1)) + HEIGHT_ERROR**2)
         likelihood += np.maximum(log_ndtr(-region.beyond(points) / deviations), _IMAGE)
     return Fit(points, tdoas, variances, likelihood, shares, covariances, outlier_odds)
+
+
+def robust_fit(
+    region: Region, points: np.ndarray, tdoas: np.ndarray, variances: np.ndarray, steps: int
+) -> Fit:
+    """`fit`, repeated without the worst microphone of each hypothesis while that makes it likelier."""
+    # A path that is left out lies somewhere within the alignment's reach, not within `LEFT_OUT`.
+    bonus = np.log(np.sqrt(2 * np.pi * LEFT_OUT) / (2 * region.reach + 0.02))
+    penalty = np.zeros(len(points))
+    rows = np.arange(len(points))
+    result = fit(region, points, tdoas, variances, steps=steps)
+    for _ in range(min(3, tdoas.shape[1] // _FEWEST)):
+        kept = variances < LEFT_OUT
+        outlier_odds = np.where(kept, result.outlier_odds, -np.inf)
+        worst = outlier_odds.argmax(axis=1)
+        drop = (outlier_odds[rows, worst] + bonus + _OUTLIER > 0) & (kept.sum(axis=1) > _FEWEST)
+        if not drop.any():
+            break
+        variances = variances.copy()
+        variances[rows[drop], worst[drop]] = LEFT_OUT
+        penalty += drop * _OUTLIER
+        result = fit(region, result.points, tdoas, variances, steps=3)
+    penalty += bonus * (variances >= LEFT_OUT).sum(axis=1)
+    return replace(result, likelihood=result.likelihood + penalty)
 
 
 @functools.lru_cache(maxsize=8)

@@ -39,9 +39,7 @@ class Subsets:
             self._whole = self._prepare(np.arange(count)[None], 1)
         self._far = self._prepare(_pool(count, min(3, region.rank + 1)), TRIPLES)
 
-    def _prepare(
-        self, members: np.ndarray, most: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _prepare(self, members: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
         """The better spread (S, size) `members`, their A, its transposed inverse and least direction."""
         offsets = self._region.microphones[members[:, 1:]] - self._region.microphones[members[:, :1]]
         left, singular, right = np.linalg.svd(offsets)

@@ -19,7 +19,7 @@ from .region import HEIGHT_ERROR, Region
 
 _RANGES = np.geomspace(0.25, 12, 280)
 _SURFACE = np.linspace(-2.4, 2.4, 7)  # standard deviations
-_SURFACE_ERROR = 0.02  # metres
+_SURFACE_ERROR, _SPEED_ERROR = 0.02, 0.01  # metres, and a share of the speed of sound
 _TILT = 0.008  # radians by which the array may be out of level
 _STEEPER = 1.6  # times as much that a miss counts, away from a flat array's plane
 _BENT, _CURVATURE = 0.1, 9.0  # per metre by which the echo bends the direct sound; the most that may object
@@ -51,14 +51,6 @@ class Sight(NamedTuple):
         return cls(point, spread, plane @ spread @ plane / max(point @ point, spread.trace()))
 
 
-class Ranged(NamedTuple):
-    """A (3,) `point` with its covariance, and the squared standard deviations that it misses by."""
-
-    point: np.ndarray
-    spread: np.ndarray
-    misfit: float
-
-
 def lateness(region: Region, points: np.ndarray, surfaces: np.ndarray) -> np.ndarray:
     """(N, M) metres by which the echoes of (N, 3) `points` off (N,) `surfaces` follow the direct sound."""
     images = np.column_stack([points[:, :2], 2 * surfaces - points[:, 2]])
@@ -66,8 +58,8 @@ def lateness(region: Region, points: np.ndarray, surfaces: np.ndarray) -> np.nda
     return region.tdoas(images) - region.tdoas(points) + farther[:, None]
 
 
-def ranged(region: Region, sight: Sight, echoes: dict[float, Echo]) -> Ranged | None:
-    """The source that has these `echoes`, one or two, each off the surface at its z."""
+def ranged(region: Region, sight: Sight, echoes: dict[float, Echo]) -> tuple[Sight, float] | None:
+    """The source that has these `echoes`, one or two, each off the surface at its z; and its chi-square."""
     (surface, (lags, error, _)), *others = echoes.items()
     direction = unit(sight.point)
     level = unit(direction * [1, 1, 0])
@@ -89,9 +81,8 @@ def ranged(region: Region, sight: Sight, echoes: dict[float, Echo]) -> Ranged | 
     misfits = deviations**2 + misses.var(axis=1) / (error**2 + tilt)
     for other, echo in others:
         late = lateness(region, points, np.full(len(points), other)) - echo.lags
-        misfits += (late.mean(axis=1) / (1.5 * _SURFACE_ERROR)) ** 2 + late.var(axis=1) / (
-            echo.error**2 + tilt
-        )
+        misfits += (late.mean(axis=1) / (1.5 * _SURFACE_ERROR)) ** 2
+        misfits += late.var(axis=1) / (echo.error**2 + tilt)
     rays = points / ranges[:, None]
     if region.two_sided:
         rays[:, 2] = np.copysign(rays[:, 2], direction[2])
@@ -113,12 +104,7 @@ def ranged(region: Region, sight: Sight, echoes: dict[float, Echo]) -> Ranged | 
     odds = np.exp((misfits.min() - misfits) / 2)
     odds /= odds.sum()
     mean = odds @ points
-    square = mean @ mean
     aside = np.cross([0, 0, 1], level)
-    spread = ((points - mean).T * odds) @ (points - mean) + np.outer(
-        mean, mean
-    ) * 0.01**2  # the sound's speed
-    spread += square * (
-        np.outer(aside, aside) * (aside @ sight.turns @ aside) + _TILT**2 * across(unit(mean))
-    )
-    return Ranged(mean, spread, float(misfits.min()))
+    turns = np.outer(aside, aside) * (aside @ sight.turns @ aside) + _TILT**2 * across(unit(mean))
+    spread = ((points - mean).T * odds) @ (points - mean) + np.outer(mean, mean) * _SPEED_ERROR**2
+    return Sight.of(mean, spread + (mean @ mean) * turns), float(misfits.min())

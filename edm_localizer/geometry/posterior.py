@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import gammainc
 
+from .directions import across, unit
 from .fit import Fit, Slabs, fit
 from .region import Region
 
@@ -28,30 +29,27 @@ def _mixed(covariances: np.ndarray, shares: np.ndarray) -> np.ndarray:
 def direction_covariance(region: Region, result: Fit) -> np.ndarray:
     """Of the direction to the fitted point, in square radians."""
     point = result.points[0]
-    square = point @ point + 1e-12
-    across = np.eye(3) - np.outer(point, point) / square
-    mixed = _mixed(across @ result.covariances[0] @ across / square, result.shares[0])
-    if region.rank == 2 and region.normal is not None:  # as below
-        up, sine = across @ region.normal, abs(point @ region.normal) / np.sqrt(square)
-        up /= np.linalg.norm(up) + 1e-12
-        squeeze = np.eye(3) - (1 - np.sqrt(sine / (sine + np.sqrt(abs(up @ mixed @ up)) + 1e-12))) * np.outer(
-            up, up
-        )
-        mixed = squeeze @ mixed @ squeeze
-    return mixed
+    plane = across(unit(point))
+    mixed = _mixed(plane @ result.covariances[0] @ plane / (point @ point + 1e-12), result.shares[0])
+    if region.rank != 2 or region.normal is None:
+        return mixed
+    up = plane @ region.normal
+    return _squeezed(mixed, up / (np.linalg.norm(up) + 1e-12), unit(point) @ region.normal)
 
 
 def covariance(region: Region, result: Fit) -> np.ndarray:
     """Of the fitted point, in square metres."""
     mixed = _mixed(result.covariances[0], result.shares[0])
-    if region.rank == 2 and region.normal is not None:
-        # Near the plane the linear variance of the height diverges; that of its square does not.
-        point, normal = result.points[0], region.normal
-        depth = max(abs(point @ normal), 1e-9)
-        shrink = np.sqrt(depth / (depth + np.sqrt(normal @ mixed @ normal)))
-        squeeze = np.eye(3) - (1 - shrink) * np.outer(normal, normal)
-        mixed = squeeze @ mixed @ squeeze
-    return mixed
+    if region.rank != 2 or region.normal is None:
+        return mixed
+    return _squeezed(mixed, region.normal, result.points[0] @ region.normal)
+
+
+def _squeezed(spread: np.ndarray, up: np.ndarray, height: float) -> np.ndarray:
+    """Near a flat array's plane the linear variance of the `height` diverges; that of its square does not."""
+    height = max(abs(height), 1e-9)
+    squeeze = np.eye(3) - (1 - np.sqrt(height / (height + np.sqrt(abs(up @ spread @ up))))) * np.outer(up, up)
+    return squeeze @ spread @ squeeze
 
 
 def stretched(region: Region, point: np.ndarray, spread: np.ndarray) -> np.ndarray:

@@ -56,10 +56,8 @@ class EdmBase(Method):
         return self._finder
 
     def _prepare(self) -> None:
-        self._searched, self._finder = (
-            (self.array, self.settings),
-            Finder(self.array, self.framing, self.settings),
-        )
+        self._searched = self.array, self.settings
+        self._finder = Finder(self.array, self.framing, self.settings)
         self._centroid = np.append(self.array.centroid, 0)  # as a row of hypotheses
         self.fit_test = FitTest(self._finder)
 

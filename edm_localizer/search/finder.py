@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..array import MicArray
-from ..geometry.fit import LEFT_OUT, Fit, fit
+from ..geometry.fit import LEFT_OUT, Fit, fit, robust_fit
 from ..geometry.hypotheses import Subsets
-from ..geometry.outliers import robust_fit
 from ..geometry.region import WIDE, Region
 from ..settings import Settings, sound_speed
 from ..spectral.candidates import highest_peaks, widened
@@ -22,11 +20,8 @@ from ..spectral.stft import Framing
 from .statistic import SMALL, DetectionStatistic, DiffuseField, threshold
 from .tdoas import align, refine, unbent
 
-_INTERPOLATION = (
-    4,
-    2,
-)  # lags a sample: usually, and for so many pairs and bins that their sum is smooth anyway
-_VAST = 150_000  # pairs times bins
+_INTERPOLATION = 4, 2  # lags a sample: usually, and on a vast array
+_VAST = 150_000  # pairs times bins, from which their sum is smooth anyway
 _DIFFUSE = 0.5  # share of the power that is taken to be diffuse, and taken out of the curves
 _RANKED = 120  # hypotheses from which the n-best are drawn
 _N_BEST = 8
@@ -40,8 +35,7 @@ _OWN_SHARE, _OWN_NEAR = 0.15, 0.06  # of the robot's sound, and apertures of pat
 _SHOWN = 32  # hypotheses that are passed on for display
 
 
-@dataclass(frozen=True)
-class Arrival:
+class Arrival(NamedTuple):
     """A wavefront that crosses the array, and the positions that explain it. Points are about the centroid.
 
     Attributes:
@@ -169,15 +163,9 @@ class Finder:
         steering, tdoas, variances = self._measure(spectra, arrival.tdoas)
         if (statistic := self.diffuse.test(spectra)(steering) / self.threshold) < 1:
             return None
-        best, secondary = self.place(arrival.point, tdoas, np.where(arrival.used, variances, LEFT_OUT))
-        return dataclasses.replace(
-            arrival,
-            steering=steering,
-            fit=best,
-            statistic=statistic,
-            secondary=secondary,
-            own=self._is_own(tdoas),
-        )
+        best, others = self.place(arrival.point, tdoas, np.where(arrival.used, variances, LEFT_OUT))
+        own = self._is_own(tdoas)
+        return arrival._replace(steering=steering, fit=best, statistic=statistic, secondary=others, own=own)
 
     def _is_own(self, tdoas: np.ndarray) -> bool:
         return any(self._peaks_at(cross, SteeringVector(tdoas, self.wavenumbers)) for cross in self.own)

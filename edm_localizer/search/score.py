@@ -9,7 +9,7 @@ by an amount that changes with each syllable. That is a nuisance parameter along
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class ScoreTest:
         self._inward = (tdoas - tdoas.mean()) * (model.DRAWN / (tdoas.std() + 1e-9))
         self._wander = model.PATH_WANDER[0] ** 2 + arrival.fit.variances[0]
         self._last: tuple[CrossSpectra, Peaks] | None = None
-        self._sums: list = [0.0] * 3
+        self._sums: list[Any] = [0.0] * 3  # of the first three fields of `Peaks`
         self._purity = self._curvature = 1.0
         _, _, _, self._purity, self._curvature = self.peaks(spectra)
         self._last = None
@@ -75,7 +75,7 @@ class ScoreTest:
         """Add the newest `spectra` to the share `kept` of the earlier ones, and give the verdict."""
         peaks = self.peaks(spectra)
         trust = min(peaks.purity, 1.0) ** 2  # the inverse of its delays' variance
-        self._sums = [kept * old + trust * new for old, new in zip(self._sums, peaks)]
+        self._sums = [kept * old + trust * new for old, new in zip(self._sums, list[Any](peaks))]
         slopes, curvatures, attainable = self._sums
         # A bin's error repeats, so its slopes are summed over time before they are squared.
         noise = BIN_SPREAD * np.einsum("ij,ij->i", slopes, slopes) + (model.PATH_WANDER[1] * attainable) ** 2

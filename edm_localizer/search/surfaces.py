@@ -140,13 +140,12 @@ def by_echoes(
     # A flat array hears above as below, and with a free height the other surface's echo may nearly fit a
     # source on that other side.
     loose = region.two_sided and region.height is None and len(region.surfaces) == 1
-    fits = [
-        (Sight.of(found.point, found.spread), -found.misfit / 2, min(echo.height for echo in chosen))
-        for surfaces in itertools.combinations(region.surfaces, needed)
-        for chosen in itertools.permutations(echoes, needed)
-        if (found := ranged(region, sight, dict(zip(surfaces, chosen))))
-        and found.misfit < (_MISFIT_LOOSE if loose and found.point[2] * surfaces[0] < 0 else _MISFIT)
-    ]
+    fits = []
+    for surfaces in itertools.combinations(region.surfaces, needed):
+        for chosen in itertools.permutations(echoes, needed):
+            place, misfit = ranged(region, sight, dict(zip(surfaces, chosen))) or (sight, np.inf)
+            if misfit < (_MISFIT_LOOSE if loose and place.point[2] * surfaces[0] < 0 else _MISFIT):
+                fits.append((place, -misfit / 2, min(echo.height for echo in chosen)))
     if not fits:
         return ECHO_MISFIT if len(echoes) >= needed else NO_ECHO
     return sorted(fits, key=lambda fit: -fit[2] * np.exp(2 * fit[1] / _PICKY))[:3]

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .delays import Alignment
-
 TOP_FREQUENCY = 8000.0  # Hz; the paper's band, kept at every sample rate
 _BEYOND = 4.0  # times the power from 1 kHz to there, and times white noise's, that shows a higher sound
 FRAME_SECONDS = 0.032
@@ -61,6 +59,34 @@ class Framing:
         return np.arange(self.bins) * self.resolution
 
 
+class _Alignment:
+    """Takes the whole samples of (M,) `lateness` out of a stream's channels, holding the earlier ones back.
+
+    Attributes:
+        fractions: (M,) samples of lateness that remain.
+    """
+
+    def __init__(self, lateness: np.ndarray) -> None:
+        self._starts = np.rint(lateness - lateness.min()).astype(int)
+        self.fractions = lateness - lateness.min() - self._starts
+        self._needed = bool(self._starts.any())
+        self._held = np.empty((0, len(lateness)), np.float32)
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        """Take (samples, M), and return those that are there in every channel."""
+        if not self._needed:
+            return samples
+        samples = np.concatenate([self._held, samples])
+        ready = max(len(samples) - self._starts.max(), 0)
+        self._held = samples[ready:]
+        return np.column_stack([column[start:][:ready] for column, start in zip(samples.T, self._starts)])
+
+    def discard(self) -> int:
+        """Drop what is held, at a gap, and return how many samples it was."""
+        held, self._held = len(self._held), self._held[:0]
+        return held
+
+
 class Stft:
     """Turns blocks of any length into batches of exactly `batch` frames.
 
@@ -75,7 +101,7 @@ class Stft:
         self.taken = 0  # samples so far
         self.beyond = False  # whether the last batch was far louder above the bins that are kept
         self._screen = screen
-        self._alignment = Alignment(lateness)
+        self._alignment = _Alignment(lateness)
         phases = 2 * np.pi * np.outer(self._alignment.fractions, framing.frequencies / framing.sample_rate)
         self._turn = np.exp(1j * phases).astype(np.complex64) if phases.any() else None
         half_sine = np.sin(np.pi * np.arange(framing.length) / framing.length)

@@ -40,11 +40,12 @@ class Motion:
     Attributes:
         states, spreads: (2, K, 7) and (2, K, 7, 7).
         ranged: (K,) which are positions.
-        walking: The probability of the second model.
+        walking, models: The probability of the second model, and that of each.
     """
 
     def __init__(self, states: np.ndarray, spreads: np.ndarray, ranged: np.ndarray, walking: float) -> None:
         self.states, self.spreads, self.ranged, self.walking = states, spreads, ranged, walking
+        self.models = 1 - walking, walking
 
     @classmethod
     def born(cls, rays: np.ndarray, noises: np.ndarray, ranged: np.ndarray) -> Motion:
@@ -101,7 +102,7 @@ class Motion:
         spreads = self.spreads - self.spreads[..., _Q] @ gains
         shares = np.einsum("mkii->mk", gains[..., _Q]) / (2 + self.ranged)
         motion = self._normalised(states, (spreads + spreads.swapaxes(-1, -2)) / 2, walking)
-        return motion, (1 - walking, walking) @ shares
+        return motion, motion.models @ shares
 
     def _normalised(self, states: np.ndarray, spreads: np.ndarray, walking: float) -> Motion:
         """With a unit q for each direction."""

@@ -42,10 +42,7 @@ class Report(NamedTuple):
         covariance = covariance + model.CREEP**2 * min(unchecked, 1) * _AXES
         if velocity @ velocity > 0.3**2:
             shift = velocity * min(max(seconds, -0.3), 0.3)
-            doubt, position = (
-                shift + 0.02 * velocity,
-                position + shift,
-            )  # the instant is known to about a frame
+            position, doubt = position + shift, shift + 0.02 * velocity  # the instant is known to a frame
             covariance = covariance + np.outer(doubt, doubt) / 4 + (velocity @ velocity) * 0.01**2 * _AXES
         return self._replace(source=replace(self.source, position=position, covariance=covariance))
 
@@ -59,10 +56,8 @@ def report(track: Track) -> Report:
     source, best, near = None, 0, np.zeros(len(weights))
     if ranged.any():
         best = int((weights * ranged).argmax())
-        misses, radius = (
-            rays - rays[best],
-            max(model.NEAR[0], model.NEAR[1] * math.hypot(*rays[best]), detection.near),
-        )
+        misses = rays - rays[best]
+        radius = max(model.NEAR[0], model.NEAR[1] * math.hypot(*rays[best]), detection.near)
         near = ranged * (within(misses, covariances, radius) if radius < math.inf else 1)
         if (
             radius == math.inf
@@ -156,7 +151,5 @@ def _moment(misses: np.ndarray, covariances: np.ndarray, weights: np.ndarray) ->
     """The second moment of Gaussians about one point, less their farthest `_TAIL`."""
     moments = covariances + misses[:, :, None] * misses[:, None]
     order = np.argsort(np.einsum("kii->k", moments))
-    shares = np.diff(np.minimum(np.cumsum(weights[order]) / weights.sum(), 1 - _TAIL), prepend=0) / (
-        1 - _TAIL
-    )
+    shares = np.diff(np.minimum(np.cumsum(weights[order]) / weights.sum() / (1 - _TAIL), 1), prepend=0)
     return np.einsum("k,kij->ij", shares, moments[order])

@@ -53,7 +53,7 @@ class Match(NamedTuple):
     @property
     def likelihood(self) -> float:
         """Under both models together."""
-        return float(self.likelihoods @ (1 - self.motion.walking, self.motion.walking))
+        return float(self.likelihoods @ self.motion.models)
 
 
 def bearings(rays: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -117,10 +117,7 @@ class Track:
         matched, new = taken >= 0, np.array([j for j in range(len(seen.weights)) if j not in taken], int)
 
         # What no mode explains says nothing of the motion.
-        odds = (match.likelihoods + seen.detection.lost + 0.01) * (
-            1 - match.motion.walking,
-            match.motion.walking,
-        )
+        odds = (match.likelihoods + seen.detection.lost + 0.01) * match.motion.models
         travel = math.dist(seen.origin, self.seen.origin)
         noises = _NOISE * seen.spreads[taken]
         if travel > 0:  # the room's errors repeat, and parallax must not be read into them

@@ -123,10 +123,10 @@ def test_exact_lags_lead_back_to_the_source(reach, azimuth, height, surface):
     region = Region(MicArray(CUBE), Settings(floor=-1, ceiling=1.5))
     point = reach * toward(azimuth, 0) + [0, 0, height - 1]
     lags = lateness(region, point[None], np.array([surface]))[0]
-    found = ranged(
+    found, misfit = ranged(
         region, Sight(100 * point, 1e12 * np.eye(3), 1e-5 * np.eye(3)), {surface: Echo(lags, 0.001, 10)}
     )
-    assert found.misfit < 5
+    assert misfit < 5
     assert np.linalg.norm(found.point - point) < 0.03 * np.linalg.norm(point)
 
 

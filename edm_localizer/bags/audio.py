@@ -28,11 +28,12 @@ class BagAudio:
         topics: The audio's topic, one for each channel, or none for the only one.
         given: The format, where the messages do not carry it.
         transforms: Where to put the bag's TF. Without it, TF is not read.
-        warn: Called with a sentence for what is skipped.
+        warn: Called with a sentence for what is skipped, and perhaps a subject that is worth only one.
 
     Attributes:
         topic: The topic that is read, or the parent or the first of the channels' topics.
         channel_hint: A sentence on where further channels may be, or "".
+        name, duration: The bag's name, and the seconds that it spans.
         progress: The share of its messages that `blocks` has gone through.
     """
 
@@ -42,7 +43,7 @@ class BagAudio:
         topics: Sequence[str],
         given: AudioFormat,
         transforms: TransformTree | None,
-        warn: Callable[[str], None],
+        warn: Callable[..., None],
     ) -> None:
         self._bag, self._given, self._tree, self._warn = bag, given, transforms, warn
         self.topic, self._names = audio_topics(bag, topics)
@@ -51,8 +52,8 @@ class BagAudio:
         self._info = info_topics(bag.counts, self.topic)
         self._tf = transform_topics(bag.counts, self.topic) if transforms else []
         self._static = [topic for topic in self._tf if topic.name.endswith("_static")]
+        self.name, self.duration = bag.path.resolve().name, (bag.end - bag.start) / NANOSECONDS
         self.progress = 0.0
-        self._noticed: set[str] = set()
         self._notice = ""  # The latest, which tells why if no audio comes of the messages.
         # These hold from the start, however late the recorder got them.
         with contextlib.closing(bag.records(self._info, quiet=True)) as records:
@@ -114,9 +115,7 @@ class BagAudio:
 
     def _on_notice(self, subject: str, text: str) -> None:
         self._notice = text
-        if subject not in self._noticed:
-            self._noticed.add(subject)
-            self._warn(_in_flags(text))
+        self._warn(_in_flags(text), ("decoder", subject))
 
     def _describe(self, stream: Decoder, record: Record) -> None:
         try:

@@ -41,11 +41,12 @@ def _reason(error: Exception) -> str:
 
 
 class Bag:
-    """Folders and files that make up one recording. Close it after use.
+    """Folders and files that make up one recording.
 
     Args:
         paths: A bag's folder, or any of its files.
         warn: Called with a sentence for each part that is missing or damaged. The rest is still read.
+        stack: It removes the unpacked copies of compressed files.
 
     Attributes:
         counts: The messages on each topic that has any.
@@ -54,16 +55,13 @@ class Bag:
         message: Returns the message for a record's topic and data, or raises `BagError`.
     """
 
-    def __init__(self, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
-        self.path, self._warn = paths[0], warn
+    def __init__(
+        self, paths: Sequence[Path], warn: Callable[[str], None], stack: contextlib.ExitStack
+    ) -> None:
+        self.path, self._warn, self._stack = paths[0], warn, stack
         self._named = {os.path.realpath(path) for path in paths}
         self.message = Deserializer()
-        self._scratch = contextlib.ExitStack()
-        try:
-            self._parts = self._open_all([file for path in paths for file in self._files(owner(path))])
-        except BaseException:
-            self.close()
-            raise
+        self._parts = self._open_all([file for path in paths for file in self._files(owner(path))])
         self.counts: Counter[Topic] = Counter()
         for _, part in self._parts:
             for number, topic in part.topics.items():
@@ -71,10 +69,6 @@ class Bag:
         self.intact = all(part.whole for _, part in self._parts)
         self.start = min(part.start for _, part in self._parts)
         self.end = max(part.end for _, part in self._parts)
-
-    def close(self) -> None:
-        """Remove the unpacked copies of compressed files."""
-        self._scratch.close()
 
     def records(self, topics: Collection[Topic], *, quiet: bool = False) -> Generator[Record, None, None]:
         """Yield the messages on `topics` in the order of their recording, but for those that are damaged.
@@ -193,7 +187,7 @@ class Bag:
 
     def _unpacked(self, file: Path) -> Path:
         try:
-            folder = self._scratch.enter_context(tempfile.TemporaryDirectory(prefix="edm_localizer_"))
+            folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="edm_localizer_"))
             plain = Path(folder, file.stem)
             # What is missing at the end shows when the copy is opened.
             ending = contextlib.suppress(EOFError, zstd.ZstdError)

@@ -25,8 +25,8 @@ from .array_plot import array_figure, change_figure
 from .check import add_shared_arguments, array_fields, reader
 from .console import note, paragraph, show
 from .files import check_outputs, write
+from .inputs import add_input_arguments, mic_frames, open_recording
 from .options import settings_from
-from .recordings import add_input_arguments, mic_frames, open_recording
 
 _FOR_SOUND = (
     "delays", "mic_frames", "target_frame", "floor_frame", "exclude_frame", "topic", "sample_format",

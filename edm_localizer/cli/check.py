@@ -25,8 +25,9 @@ from ..files.writing import check_array_output
 from ..settings import sound_speed
 from .console import note, paragraph, show
 from .files import check_outputs, write
+from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
-from .recordings import Recording, add_input_arguments, open_recording
+from .recordings import Recording
 
 #: Positions that are further apart than this are first tried as millimetres, and others as centimetres.
 _MILLIMETRES = 500.0

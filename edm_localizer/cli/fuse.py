@@ -20,8 +20,9 @@ from ..results import Estimate
 from ..settings import Settings
 from . import formats
 from .console import Warnings, note, show
+from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
-from .recordings import Recording, add_input_arguments, open_recording
+from .recordings import Recording
 from .replay import replay
 
 

@@ -11,8 +11,8 @@ from ..files.arrays import array_files, format_array, learned
 from ..files.writing import check_array_output
 from .console import note, paragraph, show
 from .files import check_outputs, same, write
+from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
-from .recordings import add_input_arguments, open_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -23,38 +23,11 @@ from ..errors import InputError
 from ..files.piped import PipedSound
 from .console import Warnings, note
 from .ending import Signalled, deferred
-from .options import ranged
+from .options import given_format
 
-_STANDARD_INPUT = Path("-")
+STANDARD_INPUT = Path("-")
 #: Seconds. A pipe that ends sooner has rather lost its recorder.
 SHORTEST_PIPE = 3.0
-
-
-def add_live_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("sound card").add_argument
-    add("--device", metavar="NAME", help="A card that 'edm-localizer devices' lists, in place of INPUT.")
-    seconds = ranged(float, 0.01, 1e9, "a number of seconds from 0.01")
-    add("--duration", type=seconds, metavar="S", help="Seconds to take from it or -. Default: to Ctrl-C.")
-
-
-def live_name(arguments: argparse.Namespace) -> str | None:
-    """Return the name of the live audio that the flags ask for, or None if they name files."""
-    paths = arguments.input
-    if arguments.device is not None:
-        if paths:
-            raise InputError("INPUT and --device are given together. Give one of them.")
-        return arguments.device
-    if not paths:
-        raise InputError(
-            "There is no INPUT. Give a sound file, a bag, - for standard input, or --device NAME."
-        )
-    if pipes := [path for path in paths if path == _STANDARD_INPUT or path.is_fifo()]:
-        if len(paths) > 1:
-            raise InputError(f"INPUT mixes a pipe and files. Give {pipes[0]} alone, with all channels in it.")
-        return "standard input" if pipes[0] == _STANDARD_INPUT else str(pipes[0])
-    if arguments.duration:
-        raise InputError("--duration is for --device and -. Leave it out for files.")
-    return None
 
 
 def _unspooled(file: IO[bytes]) -> Iterator[Block]:
@@ -65,7 +38,7 @@ def _unspooled(file: IO[bytes]) -> Iterator[Block]:
 
 
 def _descriptor(path: Path, stack: contextlib.ExitStack) -> int:
-    if path != _STANDARD_INPUT:
+    if path != STANDARD_INPUT:
         return stack.enter_context(path.open("rb")).fileno()
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("Nothing is piped into -. Put a recorder before it: arecord ... | edm-localizer ...")
@@ -75,29 +48,27 @@ def _descriptor(path: Path, stack: contextlib.ExitStack) -> int:
 class LiveAudio:
     """Live audio, which a signal ends as its duration does.
 
-    With a file as its `spool`, it is recorded whole at first, and may be read many times. Without one, each
-    call of `blocks` repeats only the first block, and then reads on.
+    Each call of `blocks` repeats only the first block, and then reads on, unless `keep` has been called.
     `cut` tells whether it has ended before its time.
     """
 
     channel_hint = " arecord takes their number as -c."
-    progress = 0.0
+    progress = duration = 0.0
 
-    def __init__(
-        self, arguments: argparse.Namespace, array: MicArray, warn: Warnings, spool: IO[bytes] | None
-    ) -> None:
-        self._arguments, self._warn, self._spool = arguments, warn, spool
+    def __init__(self, name: str, arguments: argparse.Namespace, array: MicArray, warn: Warnings) -> None:
+        self.name, self._arguments, self._warn = name, arguments, warn
         self._heard = self.cut = False
+        self._spool: IO[bytes] | None = None
         self._source = self._listen(array)
         self._first = next(self._source)
 
+    def keep(self, spool: IO[bytes]) -> None:
+        """Record it whole into an empty file, from which it is read from now on."""
+        spool.writelines(map(pickle.dumps, self.blocks()))
+        self._spool = spool
+
     def blocks(self) -> Iterator[Block]:
-        blocks = itertools.chain([self._first], self._source)
-        if self._spool is None:
-            return blocks
-        if not self._spool.seek(0, os.SEEK_END):
-            self._spool.writelines(map(pickle.dumps, blocks))
-        return _unspooled(self._spool)
+        return _unspooled(self._spool) if self._spool else itertools.chain([self._first], self._source)
 
     def close(self) -> None:
         """Free the card."""
@@ -106,16 +77,16 @@ class LiveAudio:
     def _listen(self, array: MicArray) -> Generator[Block, None, None]:
         arguments, seconds = self._arguments, 0.0
         wanted = arguments.duration or math.inf
-        given = arguments.sample_rate, arguments.channel_count, arguments.sample_format
         with contextlib.suppress(StoppedError), contextlib.ExitStack() as stack:
             descriptor = None if arguments.device is not None else _descriptor(arguments.input[0], stack)
             stopped, sound = deferred(), None
             if descriptor is None:
+                given = arguments.sample_rate, arguments.channel_count, arguments.sample_format
                 request = Request(arguments.device, *given, array)
                 blocks = listen(request, stopped, self._on_problem, self._warn, pace=False)
             else:
-                name = "Standard input" if arguments.input[0] == _STANDARD_INPUT else str(arguments.input[0])
-                sound = PipedSound(PipeReader(descriptor, stopped), name, *given, self._warn)
+                name = "Standard input" if arguments.input[0] == STANDARD_INPUT else str(arguments.input[0])
+                sound = PipedSound(PipeReader(descriptor, stopped), name, given_format(arguments), self._warn)
                 blocks = sound.blocks()
             for block in stack.enter_context(contextlib.closing(blocks)):
                 if not (self._heard or sound):

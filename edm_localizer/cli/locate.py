@@ -23,8 +23,9 @@ from ..tracking.tracker import once
 from . import formats, plots
 from .console import note, show
 from .files import check_outputs
+from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
-from .recordings import Recording, add_input_arguments, open_recording
+from .recordings import Recording
 from .replay import replay
 from .scoring import Score, add_truth_arguments, check_truth_arguments
 

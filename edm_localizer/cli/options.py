@@ -7,6 +7,8 @@ import contextlib
 from collections.abc import Callable, Collection
 from typing import Any
 
+from ..audio import pcm
+from ..messages.layouts import AudioFormat
 from ..settings import SPECS, Settings, overruled
 from .console import note
 
@@ -33,6 +35,12 @@ def ranged(kind: type, low: float, high: float, what: str) -> Callable[[str], An
         raise argparse.ArgumentTypeError(f"{text!r} is not {what}")
 
     return read
+
+
+def given_format(arguments: argparse.Namespace) -> AudioFormat:
+    """Return what the flags say of audio that does not carry its format."""
+    name = arguments.sample_format and pcm.format_name(arguments.sample_format)
+    return AudioFormat(arguments.sample_rate, arguments.channel_count, name)
 
 
 def add_settings(parser: argparse.ArgumentParser, only: Collection[str] = (), **defaults: Any) -> None:

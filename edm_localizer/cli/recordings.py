@@ -1,34 +1,24 @@
-"""INPUT, for every command that takes one: sound files, a bag or live audio, with its geometry."""
+"""Audio with its geometry, whether it comes from sound files, a bag or a live source."""
 
 from __future__ import annotations
 
-import argparse
 import contextlib
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import bags
-from ..array import stream_width
-from ..audio import pcm
 from ..audio.blocks import NANOSECONDS, Block
 from ..audio.checks import checked_rate
-from ..errors import ArrayError, AudioError, InputError
-from ..files.arrays import load_array
-from ..files.joined import open_sound
-from ..files.soundfiles import Sound
-from ..messages.layouts import AudioFormat
+from ..errors import AudioError
+from ..files.joined import JoinedSound
 from ..search.silence import FAINT, NOTHING_HEARD
 from ..stream.mounting import Mounting
 from ..stream.timeline import Timeline
-from ..stream.transforms import TransformError, TransformTree, frame_name
+from ..stream.transforms import TransformError
 from ..tracking.poses import moved
 from .console import Warnings, with_progress
-from .live import LiveAudio, add_live_arguments, live_name
-from .options import ranged
+from .live import LiveAudio
 
 if TYPE_CHECKING:
     from ..bags.audio import BagAudio
@@ -38,78 +28,6 @@ if TYPE_CHECKING:
 TRANSFORM_WAIT = 60.0
 #: Metres that a microphone may move, and radians that the array may turn, while it counts as standing still.
 STILL_DISTANCE, STILL_ANGLE = 0.05, 0.05
-_MOST_FRAMES = 60
-_positive = ranged(int, 1, 2**31 - 1, "a whole number from 1")
-_TF_FLAGS = ("mic_frames", "target_frame", "floor_frame", "exclude_frame")
-
-
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add INPUT and the flags that `open_recording` reads. They are named as the node's parameters are."""
-    parser.add_argument(
-        "input",
-        nargs="*",
-        type=Path,
-        metavar="INPUT",
-        help="A sound file, its channels or parts as files, a bag (a folder, .mcap, .db3 or .bag), "
-        "or - for WAV or raw PCM on standard input.",
-    )
-    parser.set_defaults(label="")  # It begins each warning.
-    add_live_arguments(parser)
-    group = parser.add_argument_group("geometry")
-    either = group.add_mutually_exclusive_group()
-    either.add_argument("--array", help="A preset, an array file or a ROS parameter file.")
-    either.add_argument(
-        "--mic-frames", nargs="+", metavar="FRAME", help="Each microphone's frame in a bag's TF."
-    )
-    add = group.add_argument
-    add("--channels", nargs="+", type=int, metavar="N", help="Each microphone's stream channel, from 0.")
-    add(
-        "--reference-channels",
-        nargs="*",
-        type=int,
-        metavar="N",
-        help="Stream channels that carry what the robot plays, in place of the array's. Alone: none do.",
-    )
-    add("--frame-id", default="", metavar="FRAME", help="The array's frame, which also holds --bounds.")
-    add("--target-frame", default="", metavar="FRAME", help="The frame of the results, from a bag's TF.")
-    add("--floor-frame", default="", metavar="FRAME", help="A frame on the floor in a bag's TF, for --floor.")
-    add("--exclude-frame", default="", metavar="FRAME", help="The frame of --exclude in a bag's TF.")
-    add = parser.add_argument_group(
-        "audio", "The format is for raw PCM, a sound card, and messages without one."
-    ).add_argument
-    add("--topic", action="append", help="The audio's topic, if a bag has several.")
-    add(
-        "--channel-topics",
-        nargs="+",
-        metavar="TOPIC",
-        help="A bag's mono topics, one for each channel in turn. Repeating --topic does the same.",
-    )
-    add("--sample-format", default="", metavar="FORMAT", help="Such as S16LE, S24LE or F32LE.")
-    add("--sample-rate", type=_positive, default=0, metavar="HZ", help="Samples a second on each channel.")
-    add("--channel-count", type=_positive, default=0, metavar="N", help="Channels in the stream.")
-
-
-class _SoundAudio:
-    """A sound file as a stream whose stamps start at 0."""
-
-    channel_hint = " If the others are in files of their own, list them all in the channels' order."
-
-    def __init__(self, sound: Sound, warn: Warnings) -> None:
-        self._sound, self._warn, self.progress, self.cut = sound, warn, 0.0, False
-
-    def blocks(self) -> Iterator[Block]:
-        sound, done = self._sound, 0
-        self._tell()
-        for samples in sound.blocks(max(sound.sample_rate // 4, 1)):
-            yield Block(samples, sound.sample_rate, done * NANOSECONDS // sound.sample_rate)
-            done += len(samples)
-            self.progress = done / sound.samples
-        self._tell()
-
-    def _tell(self) -> None:
-        self.cut = self._sound.cut
-        for warning in self._sound.warnings:
-            self._warn(warning)
 
 
 class Recording:
@@ -130,15 +48,13 @@ class Recording:
 
     def __init__(
         self,
-        name: str,
-        audio: _SoundAudio | LiveAudio | BagAudio,
+        audio: JoinedSound | LiveAudio | BagAudio,
         mounting: Mounting,
-        duration: float,
         warn: Warnings,
         bag: Bag | None = None,
     ) -> None:
-        self.name, self.bag, self.mounting, self.duration, self.warn = name, bag, mounting, duration, warn
-        self._audio = audio
+        self._audio, self.name, self.duration = audio, audio.name, audio.duration
+        self.mounting, self.warn, self.bag = mounting, warn, bag
         blocks = audio.blocks()
         block = next(blocks)
         self.sample_rate, self.channel_count = round(checked_rate(block.sample_rate)), block.samples.shape[1]
@@ -229,103 +145,3 @@ class Recording:
                     f"still. {advice}",
                     "motion",
                 )
-
-
-@contextlib.contextmanager
-def open_recording(
-    arguments: argparse.Namespace, *, transforms: bool = False, scale: float = 1.0, rereadable: bool = False
-) -> Iterator[Recording]:
-    """Open what the flags of `add_input_arguments` name, and check that audio and geometry fit.
-
-    With `transforms`, a bag's TF is read even if the geometry does not need it. The positions in an
-    array file are multiplied by `scale`. Live audio can be read twice only if it is `rereadable`.
-    """
-    live, warn = live_name(arguments), Warnings(arguments.label)
-    tree = TransformTree() if transforms or any(getattr(arguments, flag) for flag in _TF_FLAGS) else None
-    mounting = _mounting(arguments, tree, scale)
-    with contextlib.ExitStack() as stack:
-        if live is not None:
-            _refuse_bag_flags(arguments, "live audio")
-            spool = stack.enter_context(tempfile.TemporaryFile()) if rereadable else None
-            stack.callback((heard := LiveAudio(arguments, mounting.nominal, warn, spool)).close)
-            yield Recording(live, heard, mounting, 0.0, warn)
-        elif any(map(bags.is_bag, arguments.input)):
-            yield _open_bag(arguments, mounting, tree, warn, stack)
-        else:
-            yield _open_sound(arguments, mounting, warn)
-
-
-def _open_bag(
-    arguments: argparse.Namespace,
-    mounting: Mounting,
-    tree: TransformTree | None,
-    warn: Warnings,
-    stack: contextlib.ExitStack,
-) -> Recording:
-    if not all(map(bags.is_bag, paths := arguments.input)):
-        raise InputError("INPUT mixes bags and other files. Give one bag, or only sound files.")
-    bags.require()
-    from ..bags.audio import BagAudio
-    from ..bags.reader import Bag
-
-    topics = _names([*(arguments.topic or ()), *(arguments.channel_topics or ())])
-    sample_format = arguments.sample_format and pcm.format_name(arguments.sample_format)
-    given = AudioFormat(arguments.sample_rate, arguments.channel_count, sample_format)
-    stack.callback((bag := Bag(paths, warn)).close)
-    audio, duration = BagAudio(bag, topics, given, tree, warn), (bag.end - bag.start) / NANOSECONDS
-    try:
-        return Recording(paths[0].resolve().name, audio, mounting, duration, warn, bag)
-    except TransformError as error:
-        frames = tree.frames if tree else []
-        known = ", ".join(frames[:_MOST_FRAMES]) + (", ..." if len(frames) > _MOST_FRAMES else "")
-        hint = f"The bag's frames: {known}." if frames else "The bag has none: record both topics."
-        raise TransformError(f"{error} {hint}") from None
-
-
-def mic_frames(arguments: argparse.Namespace) -> list[str]:
-    """Return the frames that --mic-frames names, if any."""
-    return [frame_name(name) for name in _names(arguments.mic_frames or [])]
-
-
-def _names(words: list[str]) -> list[str]:
-    return " ".join(words).replace(",", " ").split()
-
-
-def _mounting(arguments: argparse.Namespace, tree: TransformTree | None, scale: float) -> Mounting:
-    frames = mic_frames(arguments)
-    if arguments.array is None and not arguments.mic_frames:
-        raise ArrayError("The microphones' positions are not given. Give --array, or --mic-frames for a bag.")
-    if len(set(frames)) != len(frames):
-        raise ArrayError("--mic-frames names a frame twice. Give each microphone its own.")
-    return Mounting(
-        frames if arguments.array is None else load_array(arguments.array, scale=scale),
-        channels=arguments.channels,
-        reference_channels=arguments.reference_channels,
-        frame_id=arguments.frame_id,
-        target_frame=arguments.target_frame,
-        floor_frame=arguments.floor_frame,
-        exclude_frame=arguments.exclude_frame,
-        transforms=tree,
-    )
-
-
-def _refuse_bag_flags(arguments: argparse.Namespace, kind: str) -> None:
-    for flag in (*_TF_FLAGS, "topic", "channel_topics"):
-        if getattr(arguments, flag):
-            raise InputError(f"--{flag.replace('_', '-')} is for bags. Leave it out for {kind}.")
-
-
-def _open_sound(arguments: argparse.Namespace, mounting: Mounting, warn: Warnings) -> Recording:
-    if len(arguments.input) == 1 and not arguments.input[0].suffix and not arguments.input[0].exists():
-        raise InputError(f"{arguments.input[0]} does not exist. Give the path of a sound file or a bag.")
-    _refuse_bag_flags(arguments, "a sound file")
-    sound = open_sound(
-        arguments.input,
-        sample_format=arguments.sample_format,
-        sample_rate=arguments.sample_rate,
-        channel_count=arguments.channel_count,
-        needed=max(mounting.nominal.channels) + 1,
-        wanted=stream_width(mounting.nominal),
-    )
-    duration = sound.samples / checked_rate(sound.sample_rate)
-    return Recording(sound.path.name, _SoundAudio(sound, warn), mounting, duration, warn)

@@ -16,8 +16,9 @@ from ..stream.voicing import Speech
 from . import formats
 from .console import note, show, with_progress
 from .files import check_paths, name_leftovers
+from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
-from .recordings import Recording, add_input_arguments, open_recording
+from .recordings import Recording
 from .replay import replay
 from .turns import Turns
 

@@ -10,6 +10,7 @@ from ..audio.blocks import NANOSECONDS, Block
 from ..audio.checks import checked_rate
 from ..audio.pipes import PipeReader
 from ..errors import AudioError
+from ..messages.layouts import AudioFormat
 from . import extents
 from .soundfiles import HEADERS, check_channels, check_given
 
@@ -23,17 +24,15 @@ PATIENCE = 3.0
 
 
 class PipedSound:
-    """Reads the header, if there is one. The format is for raw PCM, and `warn` gets each flaw.
+    """Reads the header, if there is one. The `given` format is for raw PCM, and `warn` gets each flaw.
 
     Attributes:
         cut: Whether the audio has been seen to break off.
     """
 
-    def __init__(
-        self, pipe: PipeReader, name: str, rate: int, count: int, given: str, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, pipe: PipeReader, name: str, given: AudioFormat, warn: Callable[[str], None]) -> None:
         self._pipe, self._name, self._warn, self.cut = pipe, name, warn, False
-        self._format, self._rate, self._count = given and pcm.format_name(given), rate, count
+        self._format, self._rate, self._count = given.sample_format, given.sample_rate, given.channel_count
         if not pipe.holds(12):
             raise AudioError(f"{name} holds no audio. Check the program that feeds it.")
         self._extent = self._read_header() if pipe.buffer.startswith(HEADERS) else None

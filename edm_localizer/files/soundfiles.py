@@ -5,7 +5,6 @@ from __future__ import annotations
 import mmap
 import os
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,30 +37,6 @@ def check_given(name: object, rate: int, count: int, given_rate: int, given_coun
         raise AudioError(f"{name} has {count} channels, not {given_count}. Leave the count out.")
 
 
-class Sound(ABC):
-    """A recording. Each call of `blocks` starts at the beginning.
-
-    Attributes:
-        path: The file, or the first of them.
-        sample_rate: Hertz.
-        channels: How many it has.
-        samples: Its length, per channel. It falls if reading shows a compressed file to be cut short.
-        warnings: A sentence for each flaw that was passed over. Complete once all blocks have been read.
-        cut: Whether one of those is that its end is missing.
-    """
-
-    path: Path
-    sample_rate: int
-    channels: int
-    samples: int
-    warnings: list[str]
-    cut = False
-
-    @abstractmethod
-    def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
-        """Yield float32 (size, channels) with full scale at 1. A file's last block may be shorter."""
-
-
 class _Stream(soundfile.SoundFile):
     """Read straight through: soundfile otherwise seeks after each read, which fails in an unfinished file."""
 
@@ -69,16 +44,24 @@ class _Stream(soundfile.SoundFile):
         return False
 
 
-class SoundFile(Sound):
+class SoundFile:
     """One file, as far as it goes.
 
     With a `sample_format`, a file without a header is raw interleaved PCM of this `rate` and `channels`.
+
+    Attributes:
+        sample_rate: Hertz.
+        channels: How many it has.
+        samples: Its length, per channel. It falls if reading shows a compressed file to be cut short.
+        warnings: A sentence for each flaw that was passed over. Complete once all blocks have been read.
+        cut: Whether one of those is that its end is missing.
     """
 
     def __init__(
         self, path: str | os.PathLike[str], sample_format: str = "", rate: int = 0, channels: int = 0
     ) -> None:
-        self.path, self.sample_rate, self.channels, self.warnings = Path(path), rate, channels, []
+        self.path, self.sample_rate, self.channels, self.cut = Path(path), rate, channels, False
+        self.warnings: list[str] = []
         self._format, self._start = "", 0  # of PCM that is not left to libsndfile
         data = _mapped(self.path)
         if sample_format and data[:4] not in HEADERS:
@@ -87,6 +70,7 @@ class SoundFile(Sound):
             self.warnings.append(f"{self.path} says its own sample format, so {sample_format} is not used.")
 
     def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
+        """Yield float32 (size, channels) from the start, with full scale at 1. The last may be shorter."""
         done = 0
         for block in self._pcm(size) if self._format else self._decoded(size):
             done += len(block)

@@ -20,8 +20,8 @@ from streams import SECOND, START
 
 from edm_localizer import MicArray
 from edm_localizer.bags import reader
+from edm_localizer.cli.inputs import open_recording
 from edm_localizer.cli.main import build_parser, main
-from edm_localizer.cli.recordings import open_recording
 from edm_localizer.files.arrays import format_array
 
 

@@ -23,8 +23,8 @@ from streams import RATE, SECOND, START
 from edm_localizer import InputError, Localizer, MicArray
 from edm_localizer.bags.types import Deserializer, Topic
 from edm_localizer.cli import console
+from edm_localizer.cli.inputs import open_recording
 from edm_localizer.cli.main import build_parser, main
-from edm_localizer.cli.recordings import open_recording
 from edm_localizer.files.arrays import format_array
 
 ARRAY = ["--array", "array.yaml"]

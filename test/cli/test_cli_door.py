@@ -24,6 +24,7 @@ from edm_localizer.cli.main import main
 from edm_localizer.files.arrays import format_array
 from edm_localizer.files.piped import PipedSound
 from edm_localizer.files.soundfiles import SoundFile
+from edm_localizer.messages.layouts import AudioFormat
 
 HISS = np.random.default_rng(0).normal(0, 1e-4, (1600, 6))
 AUDIO = np.vstack([HISS, record(seconds=0.9) / 4])
@@ -155,7 +156,7 @@ def test_a_pipe_gives_the_samples_of_a_file_whatever_length_it_states(tmp_path_f
     path.write_bytes(stating(encoded(audio=AUDIO[2000:2500]), size, whole=whole) + tail)
     said, sound = [], SoundFile(path)
     with open(path) as file:
-        piped = PipedSound(PipeReader(file.fileno(), lambda: False), "It", 0, 0, "", said.append)
+        piped = PipedSound(PipeReader(file.fileno(), lambda: False), "It", AudioFormat(), said.append)
         samples = np.concatenate([block.samples for block in piped.blocks()])
     np.testing.assert_array_equal(samples, np.concatenate(list(sound.blocks())))
     assert bool(said) == bool(sound.warnings)

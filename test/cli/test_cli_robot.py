@@ -11,8 +11,8 @@ import soundfile
 from lessons import taught
 
 from edm_localizer import MicArray, locate
+from edm_localizer.cli.inputs import open_recording
 from edm_localizer.cli.main import build_parser, main
-from edm_localizer.cli.recordings import open_recording
 from edm_localizer.files.arrays import format_array
 
 pytest.importorskip("pyroomacoustics")

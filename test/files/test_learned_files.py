@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from lessons import assert_follows, made_up, taught
 from scenery import BOARD, SPREAD, record
 from scipy.spatial.transform import Rotation
+from sounding import read
 
 from edm_localizer import MicArray
 from edm_localizer.array import overridden
@@ -22,7 +23,6 @@ from edm_localizer.audio.misread import likelier_format
 from edm_localizer.errors import ArrayError
 from edm_localizer.files.arrays import format_array
 from edm_localizer.files.arrays.urdf import format_urdf
-from edm_localizer.files.joined import open_sound
 
 ARRAY = taught(SPREAD, [1, 2, 3, 4, 5, 6], reference_channels=[0])
 TEXT = format_array(ARRAY)
@@ -164,8 +164,8 @@ def test_a_reference_may_be_in_a_file_of_its_own_or_missing(tmp_path):
     for name, channels in (("a", 4), ("b", 4), ("played", 1)):
         soundfile.write(tmp_path / f"{name}.wav", np.zeros((800, channels)), 16000)
     for other, shape in (("played", (800, 5)), ("b", (1600, 4))):
-        sound = open_sound([Path(tmp_path, f"{name}.wav") for name in ("a", other)], needed=4, wanted=5)
-        assert (sound.samples, sound.channels) == shape
+        samples, _ = read([Path(tmp_path, f"{name}.wav") for name in ("a", other)], needed=4, wanted=5)
+        assert samples.shape == shape
 
 
 @pytest.mark.parametrize("level", [0, 0.9])

@@ -8,9 +8,10 @@ import soundfile
 from damage import damaged
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sounding import read
 
 from edm_localizer.errors import AudioError
-from edm_localizer.files.joined import open_sound
+from edm_localizer.files.soundfiles import SoundFile
 
 NOISE = np.random.default_rng(0).integers(-20000, 20000, (20000, 3)).astype(np.int16)
 RAW = {"sample_format": "s16le", "sample_rate": 16000, "channel_count": 3}
@@ -21,19 +22,12 @@ def write(path, samples=NOISE, rate=16000, **options):
     return path
 
 
-def read(paths, size=3000, **options):
-    sound = open_sound(paths, **options)
-    samples = np.concatenate(list(sound.blocks(size))) * 32768
-    assert samples.shape == (sound.samples, sound.channels)
-    return samples, " ".join(sound.warnings)
-
-
 @pytest.mark.parametrize("suffix", ["wav", "wavex", "rf64", "w64", "aiff", "au", "caf", "flac"])
 def test_a_file_cut_short_is_read_as_far_as_it_goes(tmp_path, suffix):
     path = write(tmp_path / f"take.{suffix}")
     assert read([path])[1] == ""
     path.write_bytes(path.read_bytes()[:80001])
-    samples, warning = read([path], size=16384)
+    samples, warning = read([path])
     assert "cut short" in warning
     assert len(samples) >= 3 * 4096  # FLAC loses its last, partial frame
     np.testing.assert_array_equal(samples, NOISE[: len(samples)])
@@ -110,7 +104,6 @@ def test_mono_files_may_be_raw(tmp_path):
 @pytest.mark.parametrize(
     ("names", "options", "words"),
     [
-        ("", {}, "no sound file"),
         ("mono.wav " * 257, {}, "at most 256"),
         ("mono.wav mono.wav", {}, "given twice"),
         ("mono.wav three.wav", {"needed": 3}, "has 3 channels"),
@@ -131,7 +124,7 @@ def test_what_does_not_fit_is_refused_with_the_cause(tmp_path, names, options, w
     write(tmp_path / "fast.wav", NOISE[:, 0], 48000)
     NOISE.tofile(tmp_path / "take.raw")
     with pytest.raises(AudioError, match=words):
-        open_sound([tmp_path / name for name in names.split()], **options)
+        read([tmp_path / name for name in names.split()], **options)
 
 
 @pytest.mark.slow
@@ -141,5 +134,5 @@ def test_a_damaged_header_gives_samples_or_an_audio_error(tmp_path_factory, suff
     path = write(tmp_path_factory.getbasetemp() / f"damaged.{suffix}", NOISE[:500])
     path.write_bytes(data.draw(damaged(path.read_bytes(), reach=110)))
     with contextlib.suppress(AudioError):
-        sound = open_sound([path])
+        sound = SoundFile(path)
         assert sum(map(len, sound.blocks(256))) == sound.samples

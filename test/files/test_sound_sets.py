@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 from scenery import BOARD, SPREAD, TALKER, record
-
-from edm_localizer.files.joined import open_sound
+from sounding import read
 
 PCM = np.rint(record() * 8192).astype("<i2")
 
@@ -15,11 +14,6 @@ PCM = np.rint(record() * 8192).astype("<i2")
 def write(path, samples=PCM, **options):
     soundfile.write(str(path), samples, 16000, **options)
     return path
-
-
-def read(paths, **options):
-    sound = open_sound(paths, **options)
-    return np.concatenate(list(sound.blocks(3000))) * 32768, " ".join(sound.warnings)
 
 
 def encoded(name, pcm=PCM):
@@ -82,8 +76,7 @@ def test_raw_pcm_in_another_format_is_named(tmp_path, true, microphones):
     pcm = np.rint(record(TALKER, microphones) * 8192).astype("<i2")
     (path := tmp_path / "take.raw").write_bytes(encoded(true, pcm))
     for given in {true, "S16LE", "S24LE", "S32LE", "F32LE"}:
-        sound = open_sound([path], sample_format=given, sample_rate=16000, channel_count=len(microphones))
-        warning = " ".join(sound.warnings)
+        _, warning = read([path], sample_format=given, sample_rate=16000, channel_count=len(microphones))
         assert warning == "" if given == true else f"channels of {true}, not" in warning, (given, warning)
 
 

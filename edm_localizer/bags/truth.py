@@ -15,7 +15,6 @@ from ..stream.transforms import frame_name
 from . import BagError
 from .reader import Bag
 from .topics import absolute, listing
-from .types import Topic
 
 #: Where each type has its positions, by id. All have a header.
 POSITIONS: dict[str, Callable[[Any], dict[str, Any]]] = {
@@ -34,7 +33,7 @@ POSITIONS: dict[str, Callable[[Any], dict[str, Any]]] = {
 STEP = 0.05
 
 
-def truth_topics(bag: Bag, name: str) -> list[str]:
+def _truth_topics(bag: Bag, name: str) -> list[str]:
     """Return the topic `name`, or else those below it: one for each source. Raise `BagError` if none."""
     usable = [topic for topic in bag.counts if topic.type in POSITIONS]
     names, wanted = sorted({topic.name for topic in usable}), absolute(name)
@@ -46,9 +45,10 @@ def truth_topics(bag: Bag, name: str) -> list[str]:
     return found
 
 
-def read_tracks(bag: Bag, names: list[str], start: int, warn: Callable[[str], None]) -> list[Trajectory]:
-    """Return a track for each topic and id, with its times in seconds after the stamp `start`."""
-    topics: list[Topic] = [topic for topic in bag.counts if topic.name in names and topic.type in POSITIONS]
+def read_tracks(bag: Bag, wanted: list[str], start: int, warn: Callable[[str], None]) -> list[Trajectory]:
+    """Return a track for each id on or below the `wanted` topics, in seconds after the stamp `start`."""
+    names = sorted({name for word in wanted for name in _truth_topics(bag, word)})
+    topics = [topic for topic in bag.counts if topic.name in names and topic.type in POSITIONS]
     rows: dict[str, dict[str, array.array[float]]] = {name: {} for name in names}  # Time, x, y and z in turn.
     frames: dict[str, str] = {}
     for record in bag.records(topics):

@@ -11,8 +11,7 @@ import array
 import json
 import math
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,6 @@ from scipy.optimize import linear_sum_assignment
 from ..errors import InputError, floats
 from ..files.truth import Trajectory, read_truth
 from ..results import Source
-from ..stream.mounting import USUAL_RANGE
 from ..stream.pipeline import Stamped
 from ..stream.transforms import TransformError
 from .console import note
@@ -33,10 +31,14 @@ from .recordings import STILL_DISTANCE, Recording
 #: Seconds before and after its sound for which an estimate may still be of a source.
 GRACE = 0.5
 DEFAULT_PERCENTILE = 95.0
+#: Metres at which a source without a range is taken to be, when sources are paired with the truth.
+USUAL_RANGE = 2.0
 #: Metres and degrees within which an estimate matches its source, unless the limits are wider.
 GATE = 1.0, 30.0
 #: Seconds before and after a match for which its source counts as found.
 PAUSE = 1.0
+#: A source that is scored: its errors, and the index of the true source that it matches. NaN means none.
+_ROW = np.dtype([(name, float) for name in ("time", "id", "metres", "degrees", "match")])
 _OPTIONS = "max_error", "max_angle", "percentile", "min_recall", "max_false", "max_id_switches", "report"
 
 
@@ -84,63 +86,45 @@ def _tracks(words: list[str], recording: Recording) -> list[Trajectory]:
         return [Trajectory(0, np.zeros(1), point[None])]
     if recording.bag is None:
         raise InputError(f"--truth {given} is neither a file nor a point. Give a CSV file or X Y Z.")
-    from ..bags.truth import read_tracks, truth_topics
+    from ..bags.truth import read_tracks
 
-    names = sorted({name for word in words for name in truth_topics(recording.bag, word)})
-    return read_tracks(recording.bag, names, recording.start, recording.warn)
+    return read_tracks(recording.bag, words, recording.start, recording.warn)
 
 
-def _percentile(values: array.array[float], percent: float) -> float:
+def _percentile(values: np.ndarray, percent: float) -> float:
     """The smallest of `values` that `percent` of them do not exceed."""
     return float(np.sort(values)[max(math.ceil(round(percent * len(values) / 100, 9)), 1) - 1])
 
 
-def _summary(values: array.array[float]) -> dict[str, float] | None:
-    if not values:
+def _summary(values: np.ndarray) -> dict[str, float] | None:
+    if not len(values):
         return None
     rms = math.sqrt(np.mean(np.square(values)))
     middle = {"median": float(np.median(values)), "mean": float(np.mean(values)), "rms": rms}
-    return middle | {"p95": _percentile(values, 95), "worst": max(values)}
+    return middle | {"p95": _percentile(values, 95), "worst": float(values.max())}
 
 
-@dataclass
-class _Tally:
-    """The matches of a true source that sounds from `start` to `stop`: counts, and sums of errors.
+def _seconds_near(times: np.ndarray, start: float, stop: float) -> float:
+    """How much of the time from `start` to `stop` is within `PAUSE` of one of `times`."""
+    since, until = np.clip(np.sort(times) + [[-PAUSE], [PAUSE]], start, stop)
+    return float(np.minimum(until - since, np.diff(until, prepend=start)).sum())
 
-    It has been found for `seconds` of the time up to `until`.
-    """
 
-    start: float
-    stop: float
-    count: int = 0
-    placed: int = 0
-    metres: float = 0.0
-    degrees: float = 0.0
-    changes: int = 0
-    last_id: int = 0
-    seconds: float = 0.0
-    until: float = -math.inf
+def _switches(matches: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(matches["id"])))
 
-    def add(self, source: Source, time: float, metres: float, degrees: float) -> None:
-        self.changes += self.count > 0 and source.id != self.last_id
-        self.count, self.placed = self.count + 1, self.placed + (source.position is not None)
-        self.metres, self.degrees, self.last_id = self.metres + metres, self.degrees + degrees, source.id
-        since = max(self.start, self.until, time - PAUSE)
-        self.until = max(since, min(time + PAUSE, self.stop))
-        self.seconds += self.until - since
 
-    def found(self, end: float) -> tuple[float, float]:
-        """The seconds for which it was found, and for which it sounded, in audio that lasts to `end`."""
-        return max(self.seconds - max(self.until - end, 0), 0), max(min(self.stop, end) - self.start, 0)
+def _metres(rows: np.ndarray) -> np.ndarray:
+    """The errors of those rows that have a position."""
+    return rows["metres"][~np.isnan(rows["metres"])]
 
-    def __str__(self) -> str:
-        if not self.count:
-            return "never found."
-        metres = f"{self.metres / self.placed:.3f} m and " if self.placed else ""
-        return (
-            f"estimates: {self.count}, mean error: {metres}{self.degrees / self.count:.2f} deg, "
-            f"changes of id: {self.changes}."
-        )
+
+def _described(matches: np.ndarray) -> str:
+    if not len(matches):
+        return "never found."
+    metres = f"{errors.mean():.3f} m and " if len(errors := _metres(matches)) else ""
+    mean = f"{metres}{matches['degrees'].mean():.2f} deg"
+    return f"estimates: {len(matches)}, mean error: {mean}, changes of id: {_switches(matches)}."
 
 
 class Score:
@@ -149,11 +133,7 @@ class Score:
     def __init__(self, arguments: argparse.Namespace, recording: Recording, *, stream: bool) -> None:
         self._arguments, self._recording, self._stream = arguments, recording, stream
         self._tracks = _tracks(arguments.truth, recording)
-        self._metres, self._degrees = array.array("d"), array.array("d")
-        self._tallies = {
-            t.id: _Tally(max(t.times[0], 0), t.times[-1]) if len(t.times) > 1 else _Tally(0, math.inf)
-            for t in self._tracks
-        }
+        self._rows = array.array("d")  # the fields of each `_ROW` in turn
         self._gate = max(GATE[0], arguments.max_error or 0), max(GATE[1], arguments.max_angle or 0)
         self._untimely = self._unplaced = 0
         self._why_unplaced = ""
@@ -174,58 +154,64 @@ class Score:
         if not sources:
             return
         errors = np.array([[_errors(source, origin, point) for point in truths] for source in sources])
-        ranged = np.array([[source.position is not None] for source in sources])
-        costs = np.where(ranged, errors[..., 0], USUAL_RANGE * np.radians(errors[..., 1]))
-        near = np.where(ranged, errors[..., 0] <= self._gate[0], errors[..., 1] <= self._gate[1])
+        metres, degrees = errors[..., 0], errors[..., 1]
+        costs = np.where(np.isnan(metres), USUAL_RANGE * np.radians(degrees), metres)
+        near = np.where(np.isnan(metres), degrees <= self._gate[1], metres <= self._gate[0])
         pairs = dict(zip(*linear_sum_assignment(costs)))
         for row, source in enumerate(sources):
             column = pairs.get(row, costs[row].argmin())  # One too many is held against the nearest.
-            metres, degrees = errors[row, column]
-            self._degrees.append(degrees)
-            if source.position is not None:
-                self._metres.append(metres)
-            if row in pairs and sounding and near[row, column]:
-                self._tallies[candidates[column].id].add(source, time, metres, degrees)
+            matched = row in pairs and sounding and near[row, column]
+            match = tracks.index(candidates[column]) if matched else math.nan
+            self._rows.extend((time, source.id, *errors[row, column], match))
             self._untimely += not sounding
 
     def _place(self, track: Trajectory, time: float, stamp: int) -> np.ndarray:
         point = track.at(time)
         return self._recording.mounting.point_at(point, track.frame_id, stamp) if track.frame_id else point
 
-    def _statistics(self) -> dict[str, Any]:
-        tallies, count = list(self._tallies.values()), len(self._degrees)
-        end = self._recording.seconds(self._recording.end)
-        times = np.array([each.found(end) if self._stream else (min(each.count, 1), 1) for each in tallies])
+    def _seconds(self, track: Trajectory, matches: np.ndarray) -> tuple[float, float]:
+        """For how long a true source was found, and for how long it sounded within the audio."""
+        if not self._stream:
+            return min(len(matches), 1), 1
+        first, last = track.times[[0, -1]] if len(track.times) > 1 else (0, math.inf)
+        start = max(first, 0)
+        stop = max(min(last, self._recording.seconds(self._recording.end)), start)
+        return _seconds_near(matches["time"], start, stop), stop - start
+
+    def _statistics(self, rows: np.ndarray, matches: list[np.ndarray]) -> dict[str, Any]:
+        times = np.array(list(map(self._seconds, self._tracks, matches)))
         recalls = [round(float(found / max(whole, 1e-9)), 6) for found, whole in (*times, times.sum(axis=0))]
         return {
             "recall": recalls[-1],
-            "false_share": 1 - sum(each.count for each in tallies) / count if count else 0.0,
-            "id_switches": sum(each.changes for each in tallies),
-            "estimates": count,
-            "positions": len(self._metres),
+            "false_share": 1 - sum(map(len, matches)) / len(rows) if len(rows) else 0.0,
+            "id_switches": sum(map(_switches, matches)),
+            "estimates": len(rows),
+            "positions": len(_metres(rows)),
             "untimely": self._untimely,
-            "position_error": _summary(self._metres),
-            "direction_error": _summary(self._degrees),
+            "position_error": _summary(_metres(rows)),
+            "direction_error": _summary(rows["degrees"]),
             "sources": [
-                {"id": number, "estimates": each.count, "recall": recall, "id_switches": each.changes}
-                for (number, each), recall in zip(self._tallies.items(), recalls)
+                {"id": track.id, "estimates": len(own), "recall": recall, "id_switches": _switches(own)}
+                for track, own, recall in zip(self._tracks, matches, recalls)
             ],
         }
 
     def report(self) -> int:
         """Print the statistics and the verdict, and return the exit status."""
-        arguments, figures = self._arguments, self._statistics()
+        rows = np.array(self._rows).view(_ROW)
+        matches = [rows[rows["match"] == index] for index in range(len(self._tracks))]
+        arguments, figures = self._arguments, self._statistics(rows, matches)
         if self._unplaced:
-            if not self._degrees:
+            if not len(rows):
                 raise TransformError(f"The truth is in another frame than the results. {self._why_unplaced}")
             note(f"{self._unplaced} estimates are not scored. {self._why_unplaced}")
-        missed = sum(not tally.count for tally in self._tallies.values())
+        missed = sum(not len(own) for own in matches)
         note(
             f"Estimates: {figures['estimates']}, with a position: {figures['positions']}, while no source "
             f"sounded: {self._untimely}. Sources found: {len(self._tracks) - missed} of {len(self._tracks)}."
         )
-        for number, tally in self._tallies.items() if len(self._tallies) > 1 else ():
-            note(f"Source {number}: {tally}")
+        for track, own in zip(self._tracks, matches) if len(matches) > 1 else ():
+            note(f"Source {track.id}: {_described(own)}")
         for kind, form in (("position", "{:.3f} m"), ("direction", "{:.2f} deg")):
             if summary := figures[f"{kind}_error"]:
                 parts = (f"{name.replace('p95', '95 %')} {form.format(v)}" for name, v in summary.items())
@@ -234,7 +220,7 @@ class Score:
         note(f"Recall: {recall:.3f}, false share: {false:.3f}, id switches: {switches}.")
         if missed and arguments.min_recall is None:
             note("Warning: a true source is never found. That only fails the test with --min-recall.")
-        verdicts = self._verdicts(figures)
+        verdicts = list(_verdicts(arguments, rows, figures))
         for passed, reason in verdicts:
             note(f"{'PASS' if passed else 'FAIL'}: {reason}")
         figures["passed"] = all(passed for passed, _ in verdicts)
@@ -242,36 +228,38 @@ class Score:
             write({arguments.report: json.dumps(figures, indent=2).encode() + b"\n"}, force=True)
         return 0 if figures["passed"] else 1
 
-    def _verdicts(self, figures: dict[str, Any]) -> list[tuple[bool, str]]:
-        arguments, verdicts = self._arguments, []
-        if arguments.max_error is not None:
-            verdicts.append(self._verdict(self._metres, arguments.max_error, "positions", "m"))
-        if arguments.max_angle is not None:
-            verdicts.append(self._verdict(self._degrees, arguments.max_angle, "directions", "deg"))
-        for name, limit, sign in (
-            ("recall", arguments.min_recall, -1),
-            ("false_share", arguments.max_false, 1),
-            ("id_switches", arguments.max_id_switches, 1),
-        ):
-            if limit is not None:
-                reason = f"{name} is {figures[name]:.4g}, and the limit is {limit:g}."
-                verdicts.append((sign * figures[name] <= sign * limit, reason))
-        return verdicts
 
-    def _verdict(self, errors: array.array[float], limit: float, kind: str, unit: str) -> tuple[bool, str]:
-        if not self._degrees:
-            return False, f"there are no {kind}, because nothing was located."
-        if 2 * len(errors) < len(self._degrees):
-            return False, "most estimates have no range. For an array that gives directions, use --max-angle."
-        percent = self._arguments.percentile or DEFAULT_PERCENTILE
-        error = _percentile(errors, percent)
-        return error <= limit, (
-            f"{percent:g} % of the {kind} are within {error:.3g} {unit}, and the limit is {limit:g} {unit}."
-        )
+def _verdicts(
+    arguments: argparse.Namespace, rows: np.ndarray, figures: dict[str, Any]
+) -> Iterator[tuple[bool, str]]:
+    """Yield for each limit that is set whether it is kept, and why."""
+    percent = arguments.percentile or DEFAULT_PERCENTILE
+    for kind, unit, errors, limit in (
+        ("positions", "m", _metres(rows), arguments.max_error),
+        ("directions", "deg", rows["degrees"], arguments.max_angle),
+    ):
+        if limit is None:
+            continue
+        if not len(rows):
+            yield False, f"there are no {kind}, because nothing was located."
+        elif 2 * len(errors) < len(rows):
+            yield False, "most estimates have no range. For an array that gives directions, use --max-angle."
+        else:
+            error = _percentile(errors, percent)
+            within = f"{percent:g} % of the {kind} are within {error:.3g} {unit}"
+            yield error <= limit, f"{within}, and the limit is {limit:g} {unit}."
+    for name, limit, sign in (
+        ("recall", arguments.min_recall, -1),
+        ("false_share", arguments.max_false, 1),
+        ("id_switches", arguments.max_id_switches, 1),
+    ):
+        if limit is not None:
+            reason = f"{name} is {figures[name]:.4g}, and the limit is {limit:g}."
+            yield sign * figures[name] <= sign * limit, reason
 
 
 def _errors(source: Source, origin: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-    """Return metres (0 without a position) and degrees, seen from `origin`, between a source and `truth`."""
+    """Return metres (NaN without a position) and degrees, seen from `origin`, between a source and `truth`."""
     sight = truth - origin
     angle = math.atan2(np.linalg.norm(np.cross(source.direction, sight)), source.direction @ sight)
-    return 0.0 if source.position is None else math.dist(source.position, truth), math.degrees(angle)
+    return math.nan if source.position is None else math.dist(source.position, truth), math.degrees(angle)

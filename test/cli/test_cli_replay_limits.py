@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenery import SPREAD, TALKER, record
 
-from edm_localizer import MicArray, Source
+from edm_localizer import MicArray
 from edm_localizer.cli.main import main
-from edm_localizer.cli.scoring import PAUSE, _Tally
+from edm_localizer.cli.scoring import PAUSE, _seconds_near
 from edm_localizer.files.arrays import format_array
 
 ROOT = Path(__file__).parents[2]
@@ -62,11 +62,9 @@ def test_a_source_that_is_never_found_warns_and_fails_only_the_recall(capsys):
 
 @given(st.lists(st.floats(0, 20), max_size=12).map(sorted), st.floats(0, 8), st.floats(8, 25))
 def test_recall_is_the_time_near_a_match(times, start, stop):
-    tally, grid = _Tally(start, stop), np.arange(start, min(stop, 20), 0.001)
-    for time in times:
-        tally.add(Source(None, np.ones(3), None, 1), time, 0, 0)
+    grid = np.arange(start, stop, 0.001)
     near = (np.abs(grid[:, None] - times) <= PAUSE).any(axis=1)
-    assert tally.found(20) == pytest.approx((near.sum() / 1000, len(grid) / 1000), abs=0.02)
+    assert _seconds_near(np.array(times), start, stop) == pytest.approx(near.sum() / 1000, abs=0.02)
 
 
 def test_yesterdays_tracks_are_a_baseline():

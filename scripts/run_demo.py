@@ -21,7 +21,6 @@ from edm_localizer.cli.main import main as edm_localizer
 from edm_localizer.estimator import is_noise
 from edm_localizer.files.soundfiles import SoundFile
 from edm_localizer.files.truth import Trajectory, read_truth
-from edm_localizer.files.voices import voice_files
 from edm_localizer.files.writing import check_writable
 from edm_localizer.speech import silero
 
@@ -104,7 +103,7 @@ def write_voices(parameters: dict[str, Any], folder: Path) -> None:
     if status:
         sys.exit(log.getvalue().strip() or status)
     print(f"The talkers speak over each other in {RECORDING}. Hear each alone, in any player:")
-    print("\n".join(f"    {path}" for path in voice_files(folder)))
+    print("\n".join(f"    {path}" for path in sorted(folder.glob("voice_*.flac"))))
 
 
 def main(argv: list[str] | None = None) -> int:

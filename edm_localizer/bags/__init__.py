@@ -11,6 +11,8 @@ _ENDINGS = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 #: What SQLite adds to the name of a .db3 for the files that it keeps beside it.
 _COMPANIONS = (".db3-wal", ".db3-shm", ".db3-journal")
 METADATA = "metadata.yaml"
+#: A new bag with one of these endings is a single file. Any other is a folder, which every ROS 2 plays.
+SINGLE_FILES = (".mcap", ".db3")
 
 
 class BagError(InputError):
@@ -38,3 +40,12 @@ def require() -> None:
         from . import reader  # noqa: F401
     except ImportError:
         raise BagError("Bags need rosbags. Run: pip install 'rosbags>=0.11.9,<0.12'") from None
+
+
+def check_new(path: Path) -> None:
+    """Raise `BagError` now if no bag could be made at `path` later."""
+    require()
+    if os.path.lexists(path):
+        raise BagError(f"{path} exists, and a bag is never written over anything. Choose another name.")
+    if is_storage(path) and path.suffix not in SINGLE_FILES:
+        raise BagError(f"Cannot write {path}. End the name with .mcap or .db3, or name a new folder.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import re
 import shutil
 import sqlite3
@@ -21,11 +20,9 @@ from ..settings import Box
 from ..stream.mounting import Mounting
 from ..stream.pipeline import Stamped
 from ..stream.transforms import TransformError
-from . import BagError, is_storage
+from . import SINGLE_FILES, BagError, check_new
 from .types import known_types, message_class
 
-#: A name with one of these endings is a single file. Any other is a folder, which every ROS 2 plays.
-FILES = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3}
 _FOREVER = QosTime(9223372036, 854775807)
 _LATCHED = Qos(
     history=QosHistory.KEEP_LAST,
@@ -38,14 +35,6 @@ _LATCHED = Qos(
     liveliness_lease_duration=_FOREVER,
     avoid_ros_namespace_conventions=False,
 )
-
-
-def check_new(path: Path) -> None:
-    """Raise `BagError` now if no bag could be made at `path` later."""
-    if os.path.lexists(path):
-        raise BagError(f"{path} exists, and a bag is never written over anything. Choose another name.")
-    if is_storage(path) and path.suffix not in FILES:
-        raise BagError(f"Cannot write {path}. End the name with .mcap or .db3, or name a new folder.")
 
 
 class BagWriter:
@@ -63,6 +52,8 @@ class BagWriter:
 
     def write(self, topic: str, time: int, message: Any) -> None:
         """Store a message of `types.message_class` on a declared topic, at `time` in nanoseconds."""
+        if time >= 2**31 * NANOSECONDS:
+            raise BagError("The audio is dated after 2038, which a ROS 2 stamp cannot hold. Check its clock.")
         connection = self._connections[topic]
         with _writing(self._writer.path):
             self._writer.write(connection, time, self._store.serialize_cdr(message, connection.msgtype))
@@ -84,8 +75,9 @@ def new_bag(path: Path) -> Iterator[BagWriter]:
     plain = not re.search("[?#%]", str(path.absolute().parent))  # SQLite takes the path for a URI.
     with scratch(path.parent if plain else None) as folder:
         draft = Path(folder, re.sub(r"[^A-Za-z0-9-]", "_", path.stem))
+        plugin = StoragePlugin.MCAP if path.suffix == ".mcap" else StoragePlugin.SQLITE3
         # Version 9 changed the metadata in a way that Humble cannot read.
-        writer = Writer(draft, version=8, storage_plugin=FILES.get(path.suffix, StoragePlugin.SQLITE3))
+        writer = Writer(draft, version=8, storage_plugin=plugin)
         with _writing(draft):
             writer.open()
         try:
@@ -95,12 +87,7 @@ def new_bag(path: Path) -> Iterator[BagWriter]:
                 writer.close()
         check_new(path)
         with _writing(path):
-            shutil.move(next(draft.glob(f"*{path.suffix}")) if path.suffix in FILES else draft, path)
-
-
-def _check_stamp(stamp: int) -> None:
-    if stamp >= 2**31 * NANOSECONDS:
-        raise BagError("The audio is dated after 2038, which a ROS 2 stamp cannot hold. Check its clock.")
+            shutil.move(next(draft.glob(f"*{path.suffix}")) if path.suffix in SINGLE_FILES else draft, path)
 
 
 class EstimateWriter:
@@ -113,12 +100,10 @@ class EstimateWriter:
         self._messages = OutputMessages(message_class)
         for topic, type_name in (TOPICS | {"tracks": TRACKS_TYPE}).items():
             bag.declare(f"/edm_localizer/{topic}", type_name)
-        _check_stamp(start)
         self._show_microphones(max(start, 0))
 
     def add(self, result: Stamped) -> None:
         """Store one estimate, and the microphones once a second for an RViz that starts late."""
-        _check_stamp(result.stamp)
         if abs(result.stamp - self._shown) >= NANOSECONDS:
             self._show_microphones(result.stamp)
         for topic, message in self._messages.of(result, lambda topic: True):

@@ -14,7 +14,7 @@ from ..array import MicArray, overridden
 from ..calibration.calibrate import calibrate
 from ..calibration.distances import survey
 from ..errors import InputError
-from ..files.arrays import format_array
+from ..files.arrays import array_fields, format_array
 from ..files.arrays.urdf import format_urdf, link_names
 from ..files.distances import read_distances
 from ..files.writing import check_array_output
@@ -22,7 +22,7 @@ from ..mounting import DEFAULT_FRAME
 from ..settings import sound_speed
 from . import plots
 from .array_plot import array_figure, change_figure
-from .check import add_shared_arguments, array_fields, reader
+from .check import add_shared_arguments, reader
 from .console import note, paragraph, show
 from .files import check_outputs, write
 from .inputs import add_input_arguments, mic_frames, open_recording

@@ -20,7 +20,7 @@ from ..calibration.order import UNITS
 from ..calibration.orientation import KnownDirection
 from ..calibration.report import Fault, Read, Report, listing
 from ..errors import InputError
-from ..files.arrays import format_array, load_array
+from ..files.arrays import array_fields, format_array, load_array
 from ..files.writing import check_array_output
 from ..settings import sound_speed
 from .console import note, paragraph, show
@@ -100,17 +100,6 @@ def reader(recording: Recording) -> Read:
             note("Fitting the geometry.")
 
     return read
-
-
-def array_fields(array: MicArray) -> dict[str, Any]:
-    """Return an array as JSON holds it, with the keys of an array file but own_sounds."""
-    return {
-        "frame_id": array.frame_id,
-        "mic_positions": array.positions.tolist(),
-        "channels": list(array.channels),
-        "delays": array.delays.tolist(),
-        "reference_channels": list(array.reference_channels),
-    }
 
 
 def _known(arguments: argparse.Namespace) -> KnownDirection | None:

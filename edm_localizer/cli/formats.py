@@ -11,23 +11,45 @@ import numpy as np
 
 from ..audio.blocks import NANOSECONDS
 from ..results import Source
+from .console import show
 
 FORMATS = ("table", "json", "csv")
 # The digits of each column in a table, unless they are 2.
 _DIGITS = {"id": 0, "x": 3, "y": 3, "z": 3, "sigma": 3, "azimuth": 1, "elevation": 1}
+_COLUMNS = ("id", "x", "y", "z", "sigma", "azimuth", "elevation", "confidence")
 _VELOCITY = ("vx", "vy", "vz")
 _Row = Mapping[str, float | Decimal | None]
 
 
-def _columns(form: str, stream: bool, stamped: bool) -> list[str]:
-    """A table stays narrow enough for a terminal, so only CSV has the velocity and the stamp."""
-    more = [*_VELOCITY * stream, *["stamp"] * stamped] if form == "csv" else []
-    return [*["time"] * stream, "id", *"xyz", "sigma", "azimuth", "elevation", "confidence", *more, "speech"]
+class Listing:
+    """Prints the sources of one answer, or of a `stream`, which is `stamped` if it has a bag's clock.
 
+    The header is held back until the settings are known to work: until the first `add`, or `finish`.
+    """
 
-def header(form: str, *, stream: bool, stamped: bool = False) -> list[str]:
-    """The lines that come before the first source."""
-    return [] if form == "json" else table(form, _columns(form, stream, stamped), [])
+    def __init__(self, form: str, *, stream: bool = False, stamped: bool = False) -> None:
+        # A table stays narrow enough for a terminal, so only CSV has the velocity and the stamp.
+        more = [*_VELOCITY * stream, *["stamp"] * stamped] if form == "csv" else []
+        self._form, self._stamped, self._columns = (
+            form,
+            stamped,
+            [*["time"] * stream, *_COLUMNS, *more, "speech"],
+        )
+        self._header = [] if form == "json" else table(form, self._columns, [])
+
+    def add(self, sources: list[Source], time: float | None = None, stamp: int = 0) -> bool:
+        """Print what was heard at `time`, or `stamp` nanoseconds. Return false if the reader has gone."""
+        when = {} if time is None else {"time": round(time, 6)}
+        if self._form == "json":
+            clock = {"stamp": stamp / NANOSECONDS} if self._stamped else {}
+            return show([json.dumps({**when, "sources": [_fields(source) for source in sources], **clock})])
+        rows = [{**when, **_cells(source), "stamp": Decimal(stamp) / NANOSECONDS} for source in sources]
+        header, self._header = self._header, []
+        return show(header + table(self._form, self._columns, rows)[1:])
+
+    def finish(self) -> None:
+        """End a stream, which has its header even if nothing was heard."""
+        show(self._header)
 
 
 def table(form: str, names: Sequence[str], rows: Sequence[_Row]) -> list[str]:
@@ -37,17 +59,6 @@ def table(form: str, names: Sequence[str], rows: Sequence[_Row]) -> list[str]:
         return [",".join(line) for line in cells]
     widths = [3 if name == "id" else max(len(name), 8) for name in names]
     return [" ".join(map(str.rjust, line, widths)) for line in cells]
-
-
-def lines(form: str, sources: list[Source], time: float | None = None, stamp: int | None = None) -> list[str]:
-    """The lines for `sources`, which a stream heard at `time`: `stamp` nanoseconds by a bag's clock."""
-    when = {} if time is None else {"time": round(time, 6)}
-    if form == "json":
-        clock = {} if stamp is None else {"stamp": stamp / NANOSECONDS}
-        return [json.dumps({**when, "sources": [_fields(source) for source in sources], **clock})]
-    seconds = None if stamp is None else Decimal(stamp) / NANOSECONDS
-    rows = [{**when, **_cells(source), "stamp": seconds} for source in sources]
-    return table(form, _columns(form, time is not None, stamp is not None), rows)[1:]
 
 
 def place_cells(position: np.ndarray | None, direction: np.ndarray) -> dict[str, float | None]:

@@ -19,7 +19,7 @@ from ..fusion.rays import POSE_SPECS, PoseError, Report, rays_of
 from ..results import Estimate
 from ..settings import Settings
 from . import formats
-from .console import Warnings, note, show
+from .console import Warnings, note
 from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
 from .recordings import Recording
@@ -66,11 +66,16 @@ def run(arguments: argparse.Namespace) -> int:
         streams = [_reports(n, boards[n], own, starts[n] - first, progress and n == names[0]) for n in names]
         fusion = Fusion(settings, error)
         estimates = _explained(fusion, replayed(fusion, streams))
+        listing = formats.Listing(form, stream=stream, stamped=stream and stamped)
         if stream:
-            _print_stream(estimates, form, first if stamped else None)
+            for estimate in estimates:
+                if not listing.add(
+                    estimate.sources, estimate.time, first + round(estimate.time * NANOSECONDS)
+                ):
+                    break
+            listing.finish()
         else:
-            sources = places(estimates, settings.max_sources)
-            show(formats.header(form, stream=False) + formats.lines(form, sources))
+            listing.add(places(estimates, settings.max_sources))
     return 0
 
 
@@ -85,16 +90,6 @@ def _explained(fusion: Fusion, estimates: Iterable[Estimate]) -> Iterator[Estima
             yield estimate
     if fusion.discord or not located:
         note(fusion.discord or fusion.status)
-
-
-def _print_stream(estimates: Iterable[Estimate], form: str, start: int | None) -> None:
-    pending = formats.header(form, stream=True, stamped=start is not None)  # until the settings have worked
-    for estimate in estimates:
-        stamp = None if start is None else start + round(estimate.time * NANOSECONDS)
-        if not show(pending + formats.lines(form, estimate.sources, estimate.time, stamp)):
-            return
-        pending = []
-    show(pending)
 
 
 def _open(label: str, name: str, array: str) -> contextlib.AbstractContextManager[Recording]:

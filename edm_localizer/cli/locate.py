@@ -21,7 +21,7 @@ from ..stream.transforms import Transform
 from ..tracking.poses import moved
 from ..tracking.tracker import once
 from . import formats, plots
-from .console import note, show
+from .console import note
 from .files import check_outputs
 from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
@@ -56,10 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_truth_arguments(arguments)
     plots.check_target(arguments.plot)
     if arguments.write_bag:
-        bags.require()
-        from ..bags import writer
-
-        writer.check_new(arguments.write_bag)
+        bags.check_new(arguments.write_bag)
     inputs = [*arguments.input, *(arguments.truth or ())]
     outputs = arguments.plot, arguments.write_bag, arguments.report
     check_outputs(outputs, inputs, array=arguments.array, force=True)
@@ -68,9 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
         score = Score(arguments, recording, stream=stream) if arguments.truth else None
         sinks: list[_Sink] = [score.add] if score else []
         if arguments.write_bag:
-            bag = stack.enter_context(writer.new_bag(arguments.write_bag))
-            store = writer.EstimateWriter(bag, recording.mounting, recording.placed, settings.exclude)
-            sinks.append(store.add)
+            from ..bags.writer import EstimateWriter, new_bag
+
+            bag = stack.enter_context(new_bag(arguments.write_bag))
+            sinks.append(EstimateWriter(bag, recording.mounting, recording.placed, settings.exclude).add)
         (_stream if stream else _whole)(recording, settings, arguments, sinks)
     if arguments.write_bag:
         note(f"Wrote {arguments.write_bag}")
@@ -90,8 +88,7 @@ def _whole(
     estimate = Estimate(0.0, sources, origin=moved(array.centroid, pose))
     for sink in sinks:
         sink(Stamped(recording.placed, mounting.output_frame, estimate))
-    form = arguments.format
-    show(formats.header(form, stream=False) + formats.lines(form, estimate.sources))
+    formats.Listing(arguments.format).add(sources)
     status = recording.reason(update.status)
     for text in filter(None, dict.fromkeys([*update.faults.values(), *update.notes, *floor_notes, status])):
         note(text)
@@ -105,15 +102,12 @@ def _stream(
 ) -> None:
     array = MicArray(recording.posture(recording.placed), recording.array.channels)
     bounds = settings.bounds if recording.mounting.pose_at(recording.placed) == Transform() else None
-    stamped = recording.bag is not None
-    # Held back until the settings are known to work.
-    pending = formats.header(arguments.format, stream=True, stamped=stamped)
+    listing = formats.Listing(arguments.format, stream=True, stamped=recording.bag is not None)
     drawn: list[Estimate] = []
     stride = 1
     for count, result in enumerate(replay(recording, settings, progress=not sys.stdout.isatty())):
-        time, stamp = recording.seconds(result.stamp), result.stamp if stamped else None
-        read = show(pending + formats.lines(arguments.format, result.estimate.sources, time, stamp))
-        pending = []
+        time = recording.seconds(result.stamp)
+        read = listing.add(result.estimate.sources, time, result.stamp)
         for sink in sinks:
             sink(result)
         if arguments.plot and count % stride == 0:
@@ -122,6 +116,6 @@ def _stream(
                 drawn, stride = drawn[::2], 2 * stride
         if not (read or sinks):  # A reader that has had enough must not end a test, or cut a bag short.
             break
-    show(pending)
+    listing.finish()
     if arguments.plot:
         plots.save(plots.stream_figure(drawn, array, bounds, recording.name), arguments.plot, empty=not drawn)

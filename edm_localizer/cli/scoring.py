@@ -259,7 +259,7 @@ def _verdicts(
 
 
 def _errors(source: Source, origin: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-    """Return metres (NaN without a position) and degrees, seen from `origin`, between a source and `truth`."""
+    """Return metres (NaN without a position) and degrees, seen from `origin`, from a source to `truth`."""
     sight = truth - origin
     angle = math.atan2(np.linalg.norm(np.cross(source.direction, sight)), source.direction @ sight)
     return math.nan if source.position is None else math.dist(source.position, truth), math.degrees(angle)

@@ -33,7 +33,7 @@ MAX_SECONDS = 600.0
 MAX_SPEED = 10.0  # m/s
 CLEARANCE = 0.01  # metres between a walk and a microphone
 FILE_TYPES = {".wav": "WAV", ".flac": "FLAC"}
-BAG_TYPES = (".mcap", ".db3", "")  # The last is a folder.
+BAG_TYPES = (*bags.SINGLE_FILES, "")  # The last is a folder.
 DEFAULT_MICROPHONES = (
     (-0.9, -0.7, -0.4),
     (0.8, -0.9, 0.3),
@@ -211,10 +211,7 @@ def _checked_paths(arguments: argparse.Namespace, arrays: list[MicArray]) -> tup
 
 def _output_paths(sound: Path, array: MicArray) -> list[Path]:
     if sound.suffix in BAG_TYPES:
-        bags.require()
-        from ..bags.writer import check_new
-
-        check_new(sound)
+        bags.check_new(sound)
         if stream_width(array) > 255:
             raise InputError("A bag's AudioInfo holds 255 channels and the array needs 256. Write a .wav.")
     elif sound.suffix.lower() not in FILE_TYPES:

@@ -21,15 +21,11 @@ TURNS = "turns.rttm"
 _HEADROOM = 0.99  # the peak of a voice that had to be turned down
 
 
-def voice_files(folder: Path) -> list[Path]:
-    """Return what `folder` holds under the names of voices."""
-    names = os.listdir(folder) if os.path.isdir(folder) else []
-    return [folder / name for name in sorted(names) if re.fullmatch(r"voice_[0-9]+\.flac", name)]
-
-
 def output_files(folder: Path) -> list[Path]:
-    """Return what `folder` holds under the names of voices and of their turns."""
-    return voice_files(folder) + [folder / TURNS] * os.path.lexists(folder / TURNS)
+    """Return what `folder` holds under the names of voices and, last, of their turns."""
+    names = os.listdir(folder) if os.path.isdir(folder) else []
+    voices = [folder / name for name in sorted(names) if re.fullmatch(r"voice_[0-9]+\.flac", name)]
+    return voices + [folder / TURNS] * os.path.lexists(folder / TURNS)
 
 
 @dataclass

@@ -63,11 +63,14 @@ def test_table_and_csv_give_position_and_angles(run):
         assert float(found["elevation"]) == pytest.approx(np.degrees(np.arctan2(z, np.hypot(x, y))), abs=1)
 
 
-def test_a_source_without_range_has_empty_cells_and_a_ray():
+def test_a_source_without_range_has_empty_cells_and_a_ray(capsys):
     source = Source(None, np.array([0.0, 1.0, 0.0]), None, 0.5)
-    assert formats.lines("csv", [source]) == ["0,,,,,90.0,0.0,0.5,"]
-    assert formats.lines("table", [source])[0].split()[1:6] == ["-", "-", "-", "-", "90.0"]
-    assert json.loads(formats.lines("json", [source])[0])["sources"][0]["position"] is None
+    for form in ("csv", "table", "json"):
+        formats.Listing(form).add([source])
+    _, row, _, cells, line = capsys.readouterr().out.splitlines()
+    assert row == "0,,,,,90.0,0.0,0.5,"
+    assert cells.split()[1:6] == ["-", "-", "-", "-", "90.0"]
+    assert json.loads(line)["sources"][0]["position"] is None
     figure = plots.update_figure(Analysis([], sources=[source]), MicArray(SPREAD), None, "")
     assert "direction (range unknown)" in figure.axes[0].get_legend_handles_labels()[1]
 

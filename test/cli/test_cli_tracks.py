@@ -122,11 +122,14 @@ def test_a_walk_that_cannot_be_is_refused(run, flags, reason):
     assert status == 2 and reason in err and not list(Path().glob("walk*"))
 
 
-def test_a_source_without_velocity_has_empty_cells_and_null():
+def test_a_source_without_velocity_has_empty_cells_and_null(capsys):
     source = Source(None, np.array([1.0, 0, 0]), None, 0.5)
-    (row,) = csv.DictReader(formats.header("csv", stream=True) + formats.lines("csv", [source], 1.0))
+    for form in ("csv", "json"):
+        formats.Listing(form, stream=True).add([source], 1.0)
+    *lines, line = capsys.readouterr().out.splitlines()
+    (row,) = csv.DictReader(lines)
     assert [row[name] for name in ("confidence", "vx", "vy", "vz")] == ["0.5", "", "", ""]
-    assert json.loads(formats.lines("json", [source], 1.0)[0])["sources"][0]["velocity"] is None
+    assert json.loads(line)["sources"][0]["velocity"] is None
 
 
 def test_a_plot_has_a_colour_for_each_track():

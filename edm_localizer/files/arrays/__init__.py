@@ -12,9 +12,9 @@ from ...errors import ArrayError, InputError, suggestion
 from ..presets import PRESETS
 from ..text import read_bytes, read_text
 from . import layouts, learned, native, odas, table, urdf, xmltext
-from .native import format_array
+from .native import array_fields, format_array
 
-__all__ = ["array_files", "format_array", "load_array"]
+__all__ = ["array_fields", "array_files", "format_array", "load_array"]
 
 MAX_FILE_BYTES = 2**20
 MAX_LEARNED_BYTES = 2**24  # with own_sounds: the largest block takes 3 million characters

@@ -19,15 +19,22 @@ KEYS = ("mic_positions", "channels", "delays", "frame_id", "reference_channels",
 GEOMETRIES = ("array", "mic_positions", "mic_frames")  # the node takes exactly one
 
 
+def array_fields(array: MicArray) -> dict[str, Any]:
+    """Return the value of each key of an array file but own_sounds, as YAML or JSON can hold it."""
+    return {
+        "frame_id": array.frame_id,
+        "mic_positions": array.positions.tolist(),
+        "channels": list(array.channels),
+        "delays": array.delays.tolist(),
+        "reference_channels": list(array.reference_channels),
+    }
+
+
 def format_array(array: MicArray) -> str:
     """Return the text of an array file that `load_array` reads back to the same array."""
-    document: dict[str, Any] = {"frame_id": array.frame_id} if array.frame_id else {}
-    document["mic_positions"] = array.positions.tolist()
-    document["channels"] = list(array.channels)
-    if array.delays.any():
-        document["delays"] = array.delays.tolist()
-    if array.reference_channels:
-        document["reference_channels"] = list(array.reference_channels)
+    document = {key: value for key, value in array_fields(array).items() if value}
+    if not array.delays.any():
+        del document["delays"]
     text = yaml.safe_dump(document, default_flow_style=None, sort_keys=False, width=110)
     return text + learned.format_block(array.own_sounds, array) if array.own_sounds else text
 

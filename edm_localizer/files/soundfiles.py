@@ -60,7 +60,8 @@ class SoundFile:
     def __init__(
         self, path: str | os.PathLike[str], sample_format: str = "", rate: int = 0, channels: int = 0
     ) -> None:
-        self.path, self.sample_rate, self.channels, self.cut = Path(path), rate, channels, False
+        self.path, self.sample_rate, self.channels = Path(path), rate, channels
+        self.samples, self.cut = 0, False
         self.warnings: list[str] = []
         self._format, self._start = "", 0  # of PCM that is not left to libsndfile
         data = _mapped(self.path)

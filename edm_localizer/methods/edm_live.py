@@ -151,10 +151,11 @@ class LiveEdm(EdmBase):
     def _suffices(self, wavefront: Wavefront, rest: _Rest) -> bool:
         """Whether `wavefront` is heard, and no search would find better. The cheapest tests go first."""
         finder, peaks = self.finder, wavefront.test.peaks(rest.spectra)
-        if peaks.purity > _PURE and peaks.richness > _RICH:
+        asleep = wavefront.asleep(self._now)
+        if peaks.purity > _PURE and peaks.richness > _RICH and asleep < 1:
             return True
         power = wavefront.arrival.steering.power(rest.statistic.cross)
-        if (statistic := rest.statistic.of_power(power)) < _KNOWN_HEARD:
+        if (statistic := rest.statistic.of_power(power) - asleep) < _KNOWN_HEARD:
             return False
         return (
             (peaks.purity > _PURE and statistic > finder.threshold / 2)
@@ -191,7 +192,7 @@ class LiveEdm(EdmBase):
         """Hear the wavefronts that have at least this detection statistic and ownership, clearest first."""
         finder, silent = self.finder, [each for each in self._wavefronts if each not in batch.heard]
         while silent and self._room(batch):
-            statistic = [rest.statistic(each.arrival.steering) for each in silent]
+            statistic = [rest.statistic(each.arrival.steering) - each.asleep(self._now) for each in silent]
             if max(statistic) < least:
                 break
             wavefront = silent.pop(statistic.index(max(statistic)))

@@ -14,6 +14,7 @@ PATH_WANDER = 4e-4, 3e-4  # m       tuned   of a still source's TDOAs from word 
 DRAWN = 3e-3              # m       tuned   over its purity, by which echoes draw them all toward zero
 MOVED = 4.0               # chi2    tuned   a microphone, at which that test says the source has moved
 DOUBT = 0.3               # s       tuned   of a wavefront's sound, that one such verdict cancels
+ASLEEP = (0.1, 0.5), (0, 8)  # s    tuned   of silence, and the log odds against its end in any one update
 HEADROOM = 1.5            # sigma   tuned   over a known wavefront's power, from which a search is made
 LULL = 0.6                # -       tuned   of the usual weight: beside a still source, less gets no search
 
@@ -75,6 +76,7 @@ SPEECH_HIT = 0.9          # -       tuned   that the detector says speech of a t
 SPEECH_FALSE = 0.02, 0.2  # -       tuned   and of anything else; and what another talker adds to that
 TEMPER = 0.6              # -       tuned   power of an update's likelihood ratio, since errors last
 SETTLED = -6.0, 12.0      # ln odds tuned   limits, so that a source can change: a person may knock, then call
+SURE = 7.0                # ln odds design  from which a talker is only listened to now and then
 RECORDING = 5.0           # -       tuned   independent updates that a whole recording counts as
 VOICED = 0.6, 0.15        # -       tuned   probability, and share of a talker's level, under which they pause
 NOISE_TIMEOUT = 20.0      # s       design  for which a silent noise is remembered, with `sounds=speech`

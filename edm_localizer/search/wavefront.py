@@ -48,6 +48,10 @@ class Wavefront:
         """Whether to go on listening. One that was heard only briefly was probably a walker, passing by."""
         return self._born > _OPENING and now - self.heard_at < min(model.LIFETIME, 0.25 + 3 * self._seconds)
 
+    def asleep(self, now: float) -> float:
+        """The prior log odds against its sounding `now`, beyond those of a source that was just heard."""
+        return ramp(now - self.heard_at, *model.ASLEEP)
+
     def moved(self, newest: CrossSpectra, now: float) -> bool:
         """Whether the `newest` sound, and that just before it, comes from somewhere else."""
         return self.test.moved(newest, math.exp((self.heard_at - now) / model.SCORE_MEMORY))

@@ -25,7 +25,7 @@ from ..tracking.report import Report
 from .silero import CHUNK, RATE, VoiceActivity, beams
 
 _RIVAL = 1.0  # seconds after its last sound, for which a source is listened to and competes for bins
-_RECHECK = 3.0  # seconds between two looks at a track that is settled, unless every word matters
+_RECHECK = 3.0, 8.0  # seconds between looks at a settled noise, and a talker, unless every word matters
 _ASTRAY = 0.2  # seconds without an estimate, after which the speech in a beam is someone else's
 _PAUSE = 1.0  # seconds of silence that end a turn
 _NO_TURN = -math.inf, -math.inf
@@ -85,7 +85,8 @@ class Talkers:
         ignored = [sound for sound in self._ignored if 0 <= now - sound.heard_at < _RIVAL]
         for sound in recent:
             rivals = [other for other in recent + ignored if other is not sound]
-            settled = sound.log_odds in model.SETTLED and now - sound.activity.end < _RECHECK
+            waiting = now - sound.activity.end < _RECHECK[sound.log_odds > 0]
+            settled = waiting and (sound.log_odds == model.SETTLED[0] or sound.log_odds > model.SURE)
             if (attentive or not settled) if sound.heard_at == now else (attentive and sound.speech > 0.5):
                 sound.listen(rivals, excerpt)
         sources = [replace(source, speech=self._sounds[source.id].speech) for source, *_ in reports]

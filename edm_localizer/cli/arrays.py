@@ -68,8 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
         )
     plots.check_target(target)
     plots.check_target(coverage)
-    check_outputs([target, coverage], [urdf], array=name, force=True)
-    check_outputs([urdf], [], array=name, force=arguments.force)
+    check_outputs([target, coverage, urdf], [], array=name, force=True)
+    check_outputs([urdf], [], force=arguments.force, quiet=True)
     if array and coverage:
         figure, caption = floor_plan(array, Path(name).name, arguments.survey_error, arguments.source_height)
         plots.save(figure, coverage)

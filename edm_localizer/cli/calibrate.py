@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("Give either a recording as INPUT or --device, or --distances FILE.csv.")
     inputs = [*arguments.input, arguments.distances]
     check_outputs([arguments.write, arguments.urdf, arguments.plot], inputs, force=arguments.force)
-    check_outputs([arguments.urdf, arguments.plot], [], array=arguments.array, force=arguments.force)
+    check_outputs([arguments.urdf, arguments.plot], [], array=arguments.array, force=True, quiet=True)
     check_array_output(arguments.write)
     plots.check_target(arguments.plot)
     outcome = _from_distances(arguments) if arguments.distances else _from_sound(arguments)

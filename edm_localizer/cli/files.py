@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
@@ -12,38 +12,30 @@ from ..files.arrays.revising import revision
 from ..files.writing import YAML, check_writable, exists_error, leftovers, write_whole
 from .console import note
 
-Inputs = Iterable[Path | str | None]
+_Paths = Sequence[Path | None]
+_Inputs = Iterable[Path | str | None]
 
 
 def check_outputs(
-    paths: Iterable[Path | None], inputs: Inputs, *, array: str | None = None, force: bool
+    paths: _Paths, inputs: _Inputs, *, array: str | None = None, force: bool, quiet: bool = False
 ) -> None:
     """Refuse `paths` that cannot be written, that exist unless `force` is set, or that are read.
 
-    What is read is `inputs`, and the files of the `array`.
+    What is read is `inputs`, and the files of the `array`. Unless `quiet`, say what killed runs left there.
     """
-    check_paths(outputs := list(filter(None, paths)), inputs, array, force)
-    name_leftovers(*(path.parent for path in outputs))
-
-
-def check_paths(outputs: list[Path], inputs: Inputs, array: str | None, force: bool) -> None:
-    """`check_outputs` for a run that has drafts of its own."""
     taken = [Path(path) for path in inputs if path]
     taken += [path / "metadata.yaml" for path in taken if os.path.isdir(path)]  # of a bag
     taken += array_files(array)
-    for path in outputs:
+    for path in filter(None, paths):
         if any(same(path, other) for other in taken):
             raise InputError(f"{path} is an input, or is named for two outputs. Choose another name.")
         taken.append(path)
         check_writable(path)
         if os.path.lexists(path) and not force:
             raise exists_error(path)
-
-
-def name_leftovers(*folders: Path) -> None:
-    """Say what killed runs have left in the folders that this one writes to."""
-    for text in dict.fromkeys(text for folder in folders for text in leftovers(folder)):
-        note(text)
+    for folder in () if quiet else dict.fromkeys(path.parent for path in paths if path):
+        for text in leftovers(folder):
+            note(text)
 
 
 def same(first: Path, second: Path) -> bool:

@@ -9,13 +9,14 @@ from pathlib import Path
 from ..audio.blocks import NANOSECONDS
 from ..errors import InputError
 from ..files.voices import TURNS, VoiceFolder, new_voices, output_files
+from ..files.writing import leftovers
 from ..results import Voice
 from ..settings import LONGEST_TIMEOUT
 from ..stream.pipeline import Stamped
 from ..stream.voicing import Speech
 from . import formats
 from .console import note, show, with_progress
-from .files import check_paths, name_leftovers
+from .files import check_outputs
 from .inputs import add_input_arguments, open_recording
 from .options import add_settings, settings_from
 from .recordings import Recording
@@ -81,7 +82,8 @@ class _Take:
 def run(arguments: argparse.Namespace) -> int:
     settings, folder = settings_from(arguments), arguments.write
     _check_earlier(arguments)
-    name_leftovers(folder)
+    for text in leftovers(folder):
+        note(text)
     with open_recording(arguments) as recording, new_voices(folder) as voices:
         take = _Take(recording, voices)
         for result in replay(recording, settings, listener=take, directions=True):
@@ -106,7 +108,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check_earlier(arguments: argparse.Namespace) -> None:
     """Ids start at 0 in every run, so the voices of another would pass for this one's."""
-    check_paths(earlier := output_files(arguments.write), arguments.input, arguments.array, force=True)
+    earlier = output_files(arguments.write)
+    check_outputs(earlier, arguments.input, array=arguments.array, force=True, quiet=True)
     if earlier and not arguments.force:
         raise InputError(
             f"{arguments.write} holds {earlier[0].name} already. Choose another folder, or replace all its "

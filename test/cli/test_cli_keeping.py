@@ -199,9 +199,16 @@ def test_only_a_later_signal_ends_the_command_too(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "words", ["separate muted.wav --array plain.yaml --write .", "arrays pepper --urdf new.urdf"]
+    "words",
+    [
+        "separate muted.wav --array plain.yaml --write .",
+        "arrays pepper --urdf new.urdf",
+        "calibrate --distances tape.csv --urdf new.urdf",
+    ],
 )
 def test_the_next_run_names_what_a_killed_one_left(capsys, words):
     with scratch(Path()) as left:
         assert main(words.split()) == 0
-        assert f"{Path(left).name} holds the drafts" in capsys.readouterr().err and os.path.isdir(left)
+        assert capsys.readouterr().err.count(f"{Path(left).name} holds the drafts") == 1 and os.path.isdir(
+            left
+        )

@@ -106,7 +106,7 @@ def _blocks(
     rate, count = _start(helper, device, request, name)
     clock, offset = CardClock(rate), 0
     with misread.Doubt(device.name, name, count, warn) as doubt:
-        while taken := helper.block(SILENCE):
+        while taken := helper.receive(SILENCE).get("block"):
             arrival, overflow, data = taken
             doubt.hear(data)
             for block in clock.push(pcm.decode(data, name, count), arrival, overflow):

@@ -46,7 +46,7 @@ def list_devices(helper: Helper) -> list[Device]:
         raise CardError(f"PortAudio cannot start: {answer['error']}. Check ~/.asoundrc and /etc/asound.conf.")
     cards, others = {card.address: card for card in _cards()}, []
     for entry in answer["devices"]:
-        device = Device(entry["name"])
+        device = Device(str(entry["name"]))  # PyAudio gives bytes for a name that it cannot decode.
         if match := re.fullmatch(r"(.*) \(((?:plug)?hw:([0-9]+),([0-9]+))\)", device.name):
             address = int(match[3]), int(match[4])
             device = cards.pop(address, Device(match[2], match[1], address))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import json
+import pickle
 import subprocess
 import sys
 from collections.abc import Callable
@@ -50,23 +50,19 @@ class Helper:
         """Send a request, if there is one, and return the next answer."""
         if request:
             with contextlib.suppress(BrokenPipeError):
-                self._process.stdin.write(json.dumps(request).encode() + b"\n")
-        while b"\n" not in self._pipe.buffer:
-            if not self._pipe.holds(len(self._pipe.buffer) + 1, PATIENCE):
-                raise CardError(
-                    "PortAudio failed or hangs. Check the cards with 'arecord -l', and ~/.asoundrc."
-                )
-        answer = json.loads(self._pipe.take(self._pipe.buffer.index(b"\n") + 1))
+                pickle.dump(request, self._process.stdin)
+        if not (answer := self.receive(PATIENCE)):
+            raise CardError("PortAudio failed or hangs. Check the cards with 'arecord -l', and ~/.asoundrc.")
         if "missing" in answer:
             raise CardError(_MISSING)
         return answer
 
-    def block(self, patience: float) -> tuple[int, bool, bytes] | None:
-        """Return the time and flag of `portaudio.HEADER` and the samples, or None if they stay away."""
-        if not self._pipe.holds(portaudio.HEADER.size, patience):
-            return None
-        arrival, overflow, size = portaudio.HEADER.unpack(self._pipe.take(portaudio.HEADER.size))
-        return (arrival, overflow, self._pipe.take(size)) if self._pipe.holds(size, patience) else None
+    def receive(self, patience: float) -> dict[str, Any]:
+        """Return the next message, or an empty one if nothing comes for `patience` seconds."""
+        if not self._pipe.holds(portaudio.LENGTH.size, patience):
+            return {}
+        (size,) = portaudio.LENGTH.unpack(self._pipe.take(portaudio.LENGTH.size))
+        return pickle.loads(self._pipe.take(size)) if self._pipe.holds(size, patience) else {}
 
     def close(self) -> None:
         """End the process, which frees the card whatever state it is in."""

@@ -88,7 +88,7 @@ class Decoder:
                 )
             block = topic.push(packet, known.coding, arrival_ns)
         except AudioError:
-            topic.refuse()
+            topic.refused = True
             raise
         if block is None:
             return []

@@ -122,23 +122,24 @@ class TopicDecoder:
         self._format = (0, 0, "")
         self._mp3, self._order, self._framer = Mp3Detector(), _Order(), _Framer(1)
         self._previous: Packet | None = None
-        self._punctual = self._gap = self._refused = self._restarted = False
-        self._lost = 0
+        self._punctual = self._gap = self._restarted = False
+        self._lost = self._number = 0
+        #: Set when a message could not be read.
+        self.refused = False
         self._pace = (0, 0, 0)  # When the comparison began, the time of the last message, and audio since.
 
-    def lose(self, messages: int) -> None:
-        """Note that the transport lost this many messages before the next."""
-        self._lost += messages
+    def expect(self, number: int, *, alone: bool) -> None:
+        """Take the next message's number among its publisher's, which shows losses and restarts, or 0.
 
-    def restart(self) -> None:
-        """Note that the next message is from another run of the driver."""
-        self._restarted = self._previous is not None or self._restarted
-        self._mp3, self._order = Mp3Detector(), _Order()
-        self._format, self._previous = (0, 0, ""), None
-
-    def refuse(self) -> None:
-        """Note that a message could not be read."""
-        self._refused = True
+        Unless that publisher is `alone`, its numbers cannot be told from those of the others.
+        """
+        last, self._number = self._number, number
+        if alone and last and number > last + 1:
+            self._lost += number - last - 1
+        elif 0 < number <= last and (alone or number == 1):
+            self._restarted |= self._previous is not None
+            self._mp3, self._order = Mp3Detector(), _Order()
+            self._format, self._previous = (0, 0, ""), None
 
     def push(self, packet: Packet, coding: str, arrival: int) -> Block | None:
         """Return the audio of a message that came at `arrival` nanoseconds, if it adds any."""
@@ -206,8 +207,8 @@ class TopicDecoder:
 
     def _follow(self, packet: Packet, frame: int) -> None:
         """Find out whether `packet` continues the message before it."""
-        previous, lost, refused = self._previous, self._lost, self._refused
-        self._previous, self._lost, self._refused = packet, 0, False
+        previous, lost, refused = self._previous, self._lost, self.refused
+        self._previous, self._lost, self.refused = packet, 0, False
         if previous is None:
             return
         if packet.position is not None and previous.position is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -54,6 +55,13 @@ class RobotNode(Node):
             self.destroy_node()
             error.args = (f"{error} {hint}".rstrip(),)
             raise
+
+    def start_thread(self, name: str, run: Callable[[], None], stop: Callable[[], None]) -> None:
+        """Call `run` on a thread. At its end, the node calls `stop` and waits for `run` to return."""
+        thread = threading.Thread(target=run, name=name, daemon=True)
+        thread.start()
+        self.endings.callback(thread.join)
+        self.endings.callback(stop)
 
     def every(self, seconds: float, call: Callable[[], None]) -> Timer:
         """Return a timer that runs on while simulated time stands still."""

@@ -128,7 +128,7 @@ class Boards:
             message = deserialize_message(data, message_class(RAYS_TYPE))
             rays = read_rays(message)
         except (InputError, RuntimeError, UnicodeError) as error:
-            self._skip(name, "messages", WARN, error)
+            self._diagnostics.skip(f"messages of {name}", WARN, f"{name} is left out. {error}")
             return
         stamp, frame = nanoseconds(message.header.stamp), frame_name(message.header.frame_id)
         epoch = self._clocks.epoch
@@ -153,11 +153,7 @@ class Boards:
                 if isinstance(error, TransformPendingError) and time.monotonic() < item.deadline:
                     waiting.appendleft(item)
                     return
-                self._skip(name, "frame", ERROR, error)
+                self._diagnostics.skip(f"frame of {name}", ERROR, f"{name} is left out. {error}")
             else:
                 rays = [ray.moved(pose.matrix(), np.array(pose.translation)) for ray in item.rays]
                 yield Report(name, item.stamp / NANOSECONDS, rays)
-
-    def _skip(self, name: str, subject: str, level: bytes, error: Exception) -> None:
-        self._diagnostics.count("skipped messages")
-        self._diagnostics.report(f"{subject} of {name}", level, f"{name} is left out. {error}")

@@ -21,9 +21,7 @@ class CardInput:
         self._last: Block | None = None
         self._problem = self._doubt = ""
         self._lock, self._stop = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name="card", daemon=True)
-        self._thread.start()
-        node.endings.callback(self.close)
+        node.start_thread("card", self._run, self._stop.set)
 
     @property
     def flowing(self) -> bool:
@@ -39,11 +37,6 @@ class CardInput:
         with self._lock:
             self._diagnostics.report("card format", WARN, self._doubt)
             self._diagnostics.report("card", ERROR, self._problem)
-
-    def close(self) -> None:
-        """End the thread and free the card."""
-        self._stop.set()
-        self._thread.join()
 
     def _run(self) -> None:
         while not self._stop.is_set():

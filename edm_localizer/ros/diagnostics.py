@@ -71,6 +71,11 @@ class Diagnostics:
         with self._lock:  # Whoever sees it on /diagnostics then finds it in the log too.
             self._problems[subject] = _Problem(level, text, time.monotonic())
 
+    def skip(self, subject: str, level: bytes, text: str) -> None:
+        """Count a message that was left out, and report why."""
+        self.count("skipped messages")
+        self.report(subject, level, text)
+
     def note(self, subject: str, text: str) -> bool:
         """Log something that is no fault, as seldom as a problem. Return whether it was logged."""
         if due := self._due(subject):

@@ -7,28 +7,13 @@ import importlib.util
 import os
 import signal
 import sys
+from functools import partial
 
 
 def endings() -> list[signal.Signals]:
     """The signals that end a program as Ctrl-C does. Under nohup, SIGHUP does not."""
     hangup = [signal.SIGHUP] if hasattr(signal, "SIGHUP") else []
     return [signal.SIGINT, signal.SIGTERM, *(n for n in hangup if signal.getsignal(n) != signal.SIG_IGN)]
-
-
-def localizer_node() -> int:
-    return _run("node", "LocalizerNode")
-
-
-def fusion_node() -> int:
-    return _run("fusion_node", "FusionNode")
-
-
-def play_audio() -> int:
-    return _run("player", "Player")
-
-
-def capture_audio() -> int:
-    return _run("capture_node", "CaptureNode")
 
 
 def _run(module: str, node: str) -> int:
@@ -43,3 +28,9 @@ def _run(module: str, node: str) -> int:
         )
         return 2
     return getattr(importlib.import_module(f"{__package__}.{module}"), node).main()
+
+
+localizer_node = partial(_run, "node", "LocalizerNode")
+fusion_node = partial(_run, "fusion_node", "FusionNode")
+play_audio = partial(_run, "player", "Player")
+capture_audio = partial(_run, "capture_node", "CaptureNode")

@@ -147,7 +147,6 @@ class AudioInput:
             Follower(self._node, topic, LAYOUTS, partial(self._on_audio, channel), fix=fix)
             for channel, topic in enumerate(mono_topics or ["audio"])
         ]
-        self._sequences = [0] * len(self._followers)
 
     def _outlive_driver(self) -> None:
         """The next driver may send no `AudioInfo`, so keep the last only for want of anything better."""
@@ -168,20 +167,11 @@ class AudioInput:
             self._diagnostics.count("skipped messages")
         self._diagnostics.report(f"stream {subject}", WARN, text)
 
-    def _check_sequence(self, channel: int) -> None:
-        """DDS numbers each publisher's messages, which shows losses and restarts even without stamps."""
-        last, number = self._sequences[channel], self._receiver.sequence
-        self._sequences[channel] = number
-        alone = len(self._followers[channel].publishers) < 2  # The numbers of several cannot be told apart.
-        if alone and last and number > last + 1:
-            self._stream.topics[channel].lose(number - last - 1)
-        elif 0 < number <= last and (alone or number == 1):
-            self._stream.topics[channel].restart()
-
     def _on_audio(self, channel: int, type_name: str, message: Any) -> None:
         self._diagnostics.count("messages")
         self._overdue = time.monotonic() + SILENCE
-        self._check_sequence(channel)
+        alone = len(self._followers[channel].publishers) < 2
+        self._stream.topics[channel].expect(self._receiver.sequence, alone=alone)
         self._stream.describe(self._description)  # The executor's thread may have replaced either.
         received = 0 if self._clock.ros_time_is_active else self._receiver.received
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import queue
 import threading
 import traceback
@@ -21,7 +20,7 @@ from ..stream.transforms import TransformError
 from .base import RobotNode
 from .learn_file import LearnFiles
 from .parameters import learn_file
-from .services import Answer, Triggers
+from .services import Triggers
 
 #: Seconds without audio after which listening ends.
 PATIENCE = 3.0
@@ -30,18 +29,17 @@ _STOPPED = "The node is shutting down, so nothing was learned. Call again when i
 
 
 class Learning:
-    """Learns from the live stream on a thread of its own, while the node goes on localizing."""
+    """Learns from the live stream on the thread of the call, while the node goes on localizing."""
 
     def __init__(self, node: RobotNode, mounting: Mounting, settings: Callable[[], Settings]) -> None:
         self._node, self._log, self._mounting, self._settings = node, node.get_logger(), mounting, settings
         self._lock = threading.RLock()
         self._unread, self._files = self._file(), LearnFiles(mounting.own_sounds)
         self._blocks: queue.SimpleQueue[Block | None] | None = None  # while it listens; None ends them
-        self._thread: threading.Thread | None = None
         self._busy = self._closing = False
         self.restore()
-        self._triggers = Triggers(node, {"~/learn": self._on_learn, "~/forget": self._on_forget})
-        node.endings.callback(self.close)
+        Triggers(node, {"~/learn": self._on_learn, "~/forget": self._on_forget})
+        node.endings.callback(self._close)
 
     @property
     def state(self) -> str:
@@ -69,39 +67,30 @@ class Learning:
                 self._log.warning(str(error))
             self._unread = None
 
-    def close(self) -> None:
-        """Answer a call that is under way, and end the threads. A lesson that was heard in full is saved."""
+    def _close(self) -> None:
+        """Cut short a call that is under way. A lesson that was heard in full is saved."""
         with self._lock:
             self._closing = True
             if blocks := self._blocks:
                 blocks.put(None)
-        if self._thread:
-            self._thread.join()
-        self._triggers.close()
 
     def _file(self) -> Path | None:
         return learn_file(self._node.get_parameter("learn_file").value)
 
-    def _on_learn(self, answer: Answer) -> None:
-        with self._lock:
-            if self._closing or self._busy:
-                answer(False, _STOPPED if self._closing else _BUSY)
-                return
-            self._busy, self._blocks = True, queue.SimpleQueue()
-            work = functools.partial(self._run, self._blocks, answer)
-            self._thread = threading.Thread(target=work, name="learner", daemon=True)
-            self._thread.start()
-
-    def _on_forget(self, answer: Answer) -> None:
+    def _on_forget(self) -> tuple[bool, str]:
         with self._lock:
             if self._busy:
-                answer(False, _BUSY)
-                return
+                return False, _BUSY
             self._mounting.own_sounds = self._unread = None
             self._files.forget()
-        answer(True, "The robot's own sounds are forgotten. A file that holds them is unchanged.")
+        return True, "The robot's own sounds are forgotten. A file that holds them is unchanged."
 
-    def _run(self, blocks: queue.SimpleQueue, answer: Answer) -> None:
+    def _on_learn(self) -> tuple[bool, str]:
+        with self._lock:
+            if self._closing or self._busy:
+                return False, _STOPPED if self._closing else _BUSY
+            blocks = self._blocks = queue.SimpleQueue()
+            self._busy = True
         try:
             success, sentences = self._learn(blocks)
         except InputError as error:
@@ -112,7 +101,7 @@ class Learning:
         if not self._closing:  # In another program, Ctrl-C has closed the log's context by now.
             self._log.info(text)
         self._blocks, self._busy = None, False
-        answer(success, text)
+        return success, text
 
     def _learn(self, blocks: queue.SimpleQueue) -> tuple[bool, list[str]]:
         self.restore()

@@ -63,9 +63,9 @@ class Player(Node):
         for block in self._blocks():
             message = output.message(block, start + played * NANOSECONDS // sound.sample_rate)
             played += len(block)
-            _spin_until(spin, began + played / sound.sample_rate)
+            spin(began + played / sound.sample_rate - time.monotonic())
             output.publisher.publish(message)
-        _spin_until(spin, time.monotonic() + _SETTLE_SECONDS)
+        spin(_SETTLE_SECONDS)
 
     def _wait_for_subscribers(self, spin: running.Spin) -> None:
         wanted = self._values["wait_for_subscribers"]
@@ -78,7 +78,7 @@ class Player(Node):
                     once=True,
                 )
         if wanted:
-            _spin_until(spin, time.monotonic() + _SETTLE_SECONDS)
+            spin(_SETTLE_SECONDS)
 
     def _blocks(self) -> Iterator[np.ndarray]:
         size = max(1, round(self._values["block_duration"] * self._sound.sample_rate))
@@ -87,12 +87,6 @@ class Player(Node):
             self.get_logger().warning(warning)
         while self._values["loop"]:
             yield from self._sound.blocks(size)
-
-
-def _spin_until(spin: running.Spin, deadline: float) -> None:
-    spin(0)  # A player that is behind must notice a signal too.
-    while (left := deadline - time.monotonic()) > 0:
-        spin(left)
 
 
 if __name__ == "__main__":

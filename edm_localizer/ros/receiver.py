@@ -184,5 +184,4 @@ class Receiver:
 
     def _skip(self, subscription: Subscription) -> None:
         text = f"A message on {subscription.topic} could not be read. Report this:\n"
-        self._diagnostics.count("skipped messages")
-        self._diagnostics.report("unreadable message", ERROR, text + traceback.format_exc())
+        self._diagnostics.skip("unreadable message", ERROR, text + traceback.format_exc())

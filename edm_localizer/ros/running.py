@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import math
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,8 +25,8 @@ from ..errors import InputError
 from . import parameter_files
 from .entry import endings
 
-#: Runs what is due within so many seconds, or with None waits for it. A signal raises `StoppedError`.
-Spin = Callable[[float | None], None]
+#: Runs what falls due in so many seconds, or else what is due now. A signal raises `StoppedError`.
+Spin = Callable[[float], None]
 _SETTERS = [
     f"{prefix}openblas_set_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")
 ]
@@ -63,13 +65,10 @@ def _wake_on_signal(executor: SingleThreadedExecutor) -> None:
     threading.Thread(target=wake, name="signals", daemon=True).start()
 
 
-def _serve(node: Node, spin: Spin) -> None:
-    while True:
-        spin(None)
-
-
 def run(
-    make: Callable[[], Node], work: Callable[[Any, Spin], None] = _serve, name: str = "edm_localizer"
+    make: Callable[[], Node],
+    work: Callable[[Any, Spin], None] = lambda node, spin: spin(math.inf),
+    name: str = "edm_localizer",
 ) -> int:
     """Make a node and do its `work`. Return 0 after that or a signal, and 2 if the input cannot be used."""
     # A flag instead of rclpy's handler, which closes the context under a thread that may be publishing.
@@ -78,10 +77,13 @@ def run(
         signal.signal(ending, lambda number, frame: stop.append(number))
     use_one_blas_thread()
 
-    def spin(seconds: float | None) -> None:
-        if stop:
-            raise StoppedError
-        executor.spin_once(seconds)
+    def spin(seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while not stop:
+            executor.spin_once(None if seconds == math.inf else max(seconds, 0))
+            if (seconds := deadline - time.monotonic()) <= 0:
+                return
+        raise StoppedError
 
     try:
         with contextlib.suppress(StoppedError), contextlib.ExitStack() as stack:

@@ -18,14 +18,16 @@ from rclpy.node import Node
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-#: Answers one call with its success and a message, from any thread.
-Answer = Callable[[bool, str], None]
+from .base import RobotNode
+
+#: Does what a call asks, however long that takes, and returns its success and a message.
+Handler = Callable[[], tuple[bool, str]]
 
 
 class Triggers:
-    """Serves each name in `handlers`. A handler must be quick, and see to it that its `Answer` is called."""
+    """Serves each name in `handlers`, with a thread for each call. The node ends once all are answered."""
 
-    def __init__(self, node: Node, handlers: Mapping[str, Callable[[Answer], None]]) -> None:
+    def __init__(self, node: RobotNode, handlers: Mapping[str, Handler]) -> None:
         self._node = Node(
             f"_{node.get_name()}_services",
             namespace=node.get_namespace(),
@@ -41,34 +43,34 @@ class Triggers:
         self._wake = self._node.create_guard_condition(lambda: None)
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(self._node)
-        self._running, self._unanswered = True, 0
-        self._thread = threading.Thread(target=self._run, name="services", daemon=True)
-        self._thread.start()
+        node.endings.callback(self._node.destroy_node)
+        node.endings.callback(self._executor.shutdown)
+        self._running, self._calls = True, set[threading.Thread]()
+        node.start_thread("services", self._run, self._stop)
 
-    def close(self) -> None:
-        """End the thread and the services, once every call that was taken has been answered."""
-        if self._running:
-            self._running = False
-            self._wake.trigger()
-            self._thread.join()
-            self._executor.shutdown()
-            self._node.destroy_node()
+    def _stop(self) -> None:
+        self._running = False
+        self._wake.trigger()
 
     def _run(self) -> None:
-        while (self._running or self._unanswered) and self._node.context.ok():
+        while (self._running or self._calls) and self._node.context.ok():
             with contextlib.suppress(ExternalShutdownException, RuntimeError):  # Context or caller has gone.
                 self._executor.spin_once()
+        for call in self._calls:
+            call.join()
 
-    async def _serve(self, handler: Callable[[Answer], None], request: Any, response: Any) -> Any:
+    async def _serve(self, handler: Handler, request: Any, response: Any) -> Any:
         answered = Future(executor=self._executor)
 
-        def answer(success: bool, message: str) -> None:
-            response.success, response.message = success, message.encode(errors="backslashreplace").decode()
+        def answer() -> None:
+            response.success, message = handler()
+            response.message = message.encode(errors="backslashreplace").decode()
             answered.set_result(None)
             self._wake.trigger()
 
-        handler(answer)
-        self._unanswered += 1
+        self._calls.add(call := threading.Thread(target=answer, name="service call", daemon=True))
+        call.start()
         await answered
-        self._unanswered -= 1
+        call.join()
+        self._calls.remove(call)
         return response

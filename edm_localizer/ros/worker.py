@@ -65,9 +65,7 @@ class Worker:
         self._faulty: set[int] = set()
         self._faults_due = 0.0
         self._dropped = self._gap_explained = self._stopping = False
-        self._thread = threading.Thread(target=self._run, name="localizer", daemon=True)
-        self._thread.start()
-        node.endings.callback(self.stop)
+        node.start_thread("localizer", self._run, self._stop)
 
     def put(self, block: Block) -> float:
         """Queue a block. Return the seconds of audio that must follow before there is more to publish."""
@@ -83,12 +81,10 @@ class Worker:
                 return 0.0
             return min((wanted - 1) % period + 1 for wanted, period in self._schedules) / block.sample_rate
 
-    def stop(self) -> None:
-        """Finish the block in hand and end the thread."""
+    def _stop(self) -> None:
         with self._changed:
             self._stopping = True
             self._changed.notify()
-        self._thread.join()
 
     def _shed(self) -> None:
         """Drop the whole queue once its head is too old: one long gap costs less than many short ones."""
@@ -130,12 +126,10 @@ class Worker:
                 self._diagnostics.count("skipped messages")
                 self._on_unplaced(error)
             except InputError as error:
-                self._diagnostics.count("skipped messages")
-                self._diagnostics.report("audio", ERROR, str(error))
+                self._diagnostics.skip("audio", ERROR, str(error))
             except Exception:  # A thread that died would leave a node that looks alive and says nothing.
                 text = f"A block was skipped after an internal error. Report this:\n{traceback.format_exc()}"
-                self._diagnostics.count("skipped messages")
-                self._diagnostics.report("internal", ERROR, text)
+                self._diagnostics.skip("internal", ERROR, text)
 
     def _work_on(self, block: Block | None) -> None:
         pipeline, quiet = self.pipeline, time.monotonic() - self._last_put

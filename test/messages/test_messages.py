@@ -166,8 +166,7 @@ def test_any_messages_give_blocks_or_audio_errors(type_name, mono):
         message, channel = spoil(drivers.message(type_name, sent), rng), rng.randrange(mono or 1)
         if rng.random() < 0.1:
             stream.describe(spoil(info(), rng) if rng.random() < 0.5 else None)
-            topic = stream.topics[channel]
-            topic.lose(rng.randrange(3)) if rng.random() < 0.5 else topic.restart()
+            stream.topics[channel].expect(rng.randrange(1, 5), alone=True)
         with contextlib.suppress(AudioError):
             for block in stream.push(type_name, message, rng.choice([0, *9 * [sent.stamp]]), channel):
                 assert block.samples.dtype == np.float32 and block.samples.ndim == 2 and block.duration > 0

@@ -69,7 +69,8 @@ def test_channels_keep_their_order_when_a_message_that_ends_mid_frame_is_lost():
     assert Listener().hear(STAMPED, stream[:10] + stream[11:]).runs() == [(0, 1666), (1834, len(AUDIO))]
     bare = cut(range(1000, len(DATA), 1000), stamped=False)
     heard = Listener().hear(BARE, bare[:10])
-    heard.stream.topics[0].lose(1)
+    for number in (10, 12):
+        heard.stream.topics[0].expect(number, alone=True)
     heard.blocks += heard.stream.push(BARE, bare[11], START + 12 * STEP)
     assert heard.runs() == [(0, 1666), (1834, 2000)]
 

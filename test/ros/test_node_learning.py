@@ -116,7 +116,7 @@ def test_shutdown_answers_the_caller(rig, audio, tmp_path):
     rig.node.destroy_node()
     rig.node = None
     assert answer(rig, future) == (False, learning._STOPPED)
-    assert not {"learner", "services"} & {thread.name for thread in threading.enumerate()}
+    assert not {"service call", "services"} & {thread.name for thread in threading.enumerate()}
     assert not list(tmp_path.iterdir())
 
 

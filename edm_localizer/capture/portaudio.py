@@ -66,7 +66,9 @@ def _record(pyaudio: Any, library: Any, index: int, name: str, rates: list[int],
         _send(rate=rate, count=count)
         while True:
             _send(block=blocks.get())
-    _send(error=reasons[0], rates=[usual for usual in _USUAL_RATES if any(supports(usual, c) for c in counts)])
+    _send(
+        error=reasons[0], rates=[usual for usual in _USUAL_RATES if any(supports(usual, c) for c in counts)]
+    )
 
 
 def main() -> None:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -66,43 +65,59 @@ def track_colour(number: int) -> tuple[float, float, float]:
     return TRACK_COLOURS[number % len(TRACK_COLOURS)]
 
 
-class _Drawn:
-    """What is remembered of one track's drawing."""
+def fill(vector: Any, values: Iterable[float]) -> Any:
+    """Give three coordinates to a `geometry_msgs/Point` or `Vector3`, and return it."""
+    vector.x, vector.y, vector.z = map(float, values)
+    return vector
 
-    def __init__(self) -> None:
-        self.trail: deque[tuple[int, list[float], Any]] = deque(maxlen=MAX_TRAIL)  # stamp, place, its Point
-        self.ball: tuple[int, np.ndarray] | None = None  # the stamp and place of the latest
-        self.ray: list[str] = []  # the namespaces that show its direction alone
+
+class _Pen(NamedTuple):
+    """Draws markers of one id and colour. They soon expire, unless they follow their frame and `stay`."""
+
+    types: Types
+    header: Any
+    id: int = 0
+    colour: tuple[float, float, float] = SENSOR_COLOUR
+    stay: bool = False
+
+    def points(self, places: Iterable[Iterable[float]]) -> list[Any]:
+        point = self.types("geometry_msgs/msg/Point")
+        return [point(x=float(x), y=float(y), z=float(z)) for x, y, z in places]
+
+    def draw(self, name: str, shape: int, size: float, at: Any = (0, 0, 0), **fields: Any) -> Any:
+        """Return a marker of the namespace `name`. `fields` are others of a `visualization_msgs/Marker`."""
+        marker = self.types("visualization_msgs/msg/Marker")(
+            header=self.header, ns=name, id=self.id, type=shape, frame_locked=self.stay, **fields
+        )
+        fill(marker.scale, [size] * 3)
+        fill(marker.pose.position, at)
+        paint, lifetime = marker.color, marker.lifetime
+        paint.r, paint.g, paint.b = (part + TINT * (1 - part) for part in self.colour)
+        paint.a = OPACITIES.get(name, 1.0)
+        lifetime.sec, lifetime.nanosec = divmod(0 if self.stay else SOURCE_LIFETIME, NANOSECONDS)
+        return marker
+
+    def write(self, name: str, text: str, above: np.ndarray, height: float) -> Any:
+        return self.draw(name, TEXT_VIEW_FACING, height, above + (0.0, 0.0, height), text=text)
 
 
 class Markers:
     """Draws one stream of estimates."""
 
     def __init__(self, types: Types) -> None:
-        self._new_marker = types("visualization_msgs/msg/Marker")
+        self._types, self._new_header = types, types("std_msgs/msg/Header")
         self._new_array = types("visualization_msgs/msg/MarkerArray")
-        self._new_point = types("geometry_msgs/msg/Point")
-        self._new_header = types("std_msgs/msg/Header")
-        self._new_colour = functools.cache(types("std_msgs/msg/ColorRGBA"))
-        seconds, nanoseconds = divmod(SOURCE_LIFETIME, NANOSECONDS)
-        self._lifetime = types("builtin_interfaces/msg/Duration")(sec=seconds, nanosec=nanoseconds)
-        self._tracks: dict[int, _Drawn] = {}  # The one heard last comes last.
+        self._tracks: dict[int, _Track] = {}  # The one heard last comes last.
         self._had_boxes = False
-
-    def point(self, position: Iterable[float]) -> Any:
-        """Return three coordinates as a `geometry_msgs/Point`."""
-        x, y, z = map(float, position)
-        return self._new_point(x=x, y=y, z=z)
 
     def microphones(self, array: MicArray, frame_id: str, box_frame: str, boxes: Sequence[Box]) -> Any:
         """Return a ball and a channel number for each microphone. They follow their frame and stay."""
-        header = self._new_header(frame_id=frame_id)
+        pen = _Pen(self._types, self._new_header(frame_id=frame_id), stay=True)
         size = float(np.clip(array.aperture / 8, 0.02, 0.08))
-        markers = [self._marker(header, "microphones", 0, SPHERE_LIST, size, array.positions)]
+        markers = [pen.draw("microphones", SPHERE_LIST, size, points=pen.points(array.positions))]
         for channel, position in zip(array.channels, array.positions, strict=True):
-            markers.append(self._text(header, "channels", int(channel), str(channel), position, 2 * size))
-        for marker in markers:
-            marker.frame_locked = True
+            white = pen._replace(id=int(channel), colour=WHITE)
+            markers.append(white.write("channels", str(channel), position, 2 * size))
         return self._new_array(markers=markers + self._excluded(boxes, box_frame))
 
     def boards(
@@ -111,27 +126,13 @@ class Markers:
         """Return a ball, a name and the `rays` of each board. They soon expire, as boards come and go."""
         header, markers = self._new_header(frame_id=frame_id), []
         for number, (name, origin) in enumerate(sorted(origins.items())):
-            markers.append(self._marker(header, "boards", number, SPHERE, BOARD_DIAMETER, at=origin))
-            markers.append(self._text(header, "names", number, name, origin, 1.5 * BOARD_DIAMETER))
+            pen = _Pen(self._types, header, number)
+            markers.append(pen.draw("boards", SPHERE, BOARD_DIAMETER, origin))
+            markers.append(pen._replace(colour=WHITE).write("names", name, origin, 1.5 * BOARD_DIAMETER))
             if heard := rays.get(name):
                 ends = [ray.origin + length * ray.direction for ray in heard for length in (0, BEARING)]
-                markers.append(self._marker(header, "bearings", number, LINE_LIST, THINNEST, ends))
-        return self._new_array(markers=self._fleeting(markers) + self._excluded(boxes, frame_id))
-
-    def _excluded(self, boxes: Sequence[Box], frame_id: str) -> list[Any]:
-        """Return the edges of `boxes`, which follow their frame and stay, or what removes earlier ones."""
-        corners = [
-            corner
-            for box in boxes
-            for edge in itertools.combinations(itertools.product(*zip(*box)), 2)
-            if sum(one != other for one, other in zip(*edge)) == 1
-            for corner in edge
-        ]
-        marker = self._marker(self._new_header(frame_id=frame_id), "excluded", 0, LINE_LIST, 0.01, corners)
-        marker.frame_locked, marker.action = True, ADD if boxes else DELETE
-        self._paint(marker, BOX_COLOUR)
-        self._had_boxes |= bool(boxes)
-        return [marker] if self._had_boxes else []
+                markers.append(pen.draw("bearings", LINE_LIST, THINNEST, points=pen.points(ends)))
+        return self._new_array(markers=markers + self._excluded(boxes, frame_id))
 
     def sources(self, result: Stamped, header: Any) -> Any:
         """Return the markers of each track that was heard, under its id. They soon expire.
@@ -141,102 +142,89 @@ class Markers:
         markers = []
         for source in result.estimate.sources:
             number = source.id % 2**31  # as much as a marker's id holds
-            drawn = self._tracks.pop(number, None) or _Drawn()
-            self._tracks[number] = drawn
-            markers += self._track(header, number, source, result, drawn)
+            track = self._tracks[number] = self._tracks.pop(number, None) or _Track()
+            colour = NOISE_COLOUR if is_noise(source.speech) else track_colour(number)
+            markers += track.draw(_Pen(self._types, header, number, colour), source, result)
         while len(self._tracks) > MAX_TRACKS:
             del self._tracks[next(iter(self._tracks))]
-        return self._new_array(markers=self._fleeting(markers))
+        return self._new_array(markers=markers)
 
-    def _fleeting(self, markers: list[Any]) -> list[Any]:
-        for marker in markers:
-            marker.lifetime = self._lifetime
-        return markers
+    def _excluded(self, boxes: Sequence[Box], frame_id: str) -> list[Any]:
+        """Return the edges of `boxes`, which follow their frame and stay, or what removes earlier ones."""
+        pen = _Pen(self._types, self._new_header(frame_id=frame_id), colour=BOX_COLOUR, stay=True)
+        corners = pen.points(
+            corner
+            for box in boxes
+            for edge in itertools.combinations(itertools.product(*zip(*box)), 2)
+            if sum(one != other for one, other in zip(*edge)) == 1
+            for corner in edge
+        )
+        marker = pen.draw("excluded", LINE_LIST, 0.01, points=corners, action=ADD if boxes else DELETE)
+        self._had_boxes |= bool(boxes)
+        return [marker] if self._had_boxes else []
 
-    def _track(self, header: Any, number: int, source: Source, result: Stamped, drawn: _Drawn) -> list[Any]:
+
+class _Track:
+    """One track's drawing, and what it remembers of the earlier ones."""
+
+    def __init__(self) -> None:
+        self._trail: deque[tuple[int, np.ndarray, Any]] = deque(maxlen=MAX_TRAIL)  # stamp, place, its Point
+        self._ball: tuple[int, np.ndarray] | None = None  # the stamp and place of the latest
+        self._ray: list[str] = []  # the namespaces that show its direction alone
+
+    def draw(self, pen: _Pen, source: Source, result: Stamped) -> list[Any]:
         """Return a ball, an ellipsoid and a trail, or without a range an arrow in its cone; and a label."""
-        noise = is_noise(source.speech)
+        noise, origin = is_noise(source.speech), result.estimate.origin
         if source.position is None:
-            place = result.estimate.origin + RAY_LENGTH * source.direction
-            ray = self._marker(header, "rays", number, ARROW, 0.06, [result.estimate.origin, place])
-            ray.scale.x = 0.02  # The shaft; y and z are the head.
-            markers = [ray]
+            place = origin + RAY_LENGTH * source.direction
+            markers = [pen.draw("rays", ARROW, 0.06, points=pen.points([origin, place]))]
+            markers[0].scale.x = 0.02  # The shaft; y and z are the head.
             if source.direction_covariance is not None:
-                markers.append(self._cone(header, number, result.estimate.origin, source))
-            if drawn.ball and result.stamp - drawn.ball[0] < SOURCE_LIFETIME:  # It still shows.
-                place = drawn.ball[1]
+                markers.append(_cone(pen, origin, source.direction, source.direction_covariance))
+            if self._ball and result.stamp - self._ball[0] < SOURCE_LIFETIME:  # It still shows.
+                place = self._ball[1]
+            self._ray = [marker.ns for marker in markers]
         else:
             place = source.position
-            shape = CUBE if noise else SPHERE
-            markers = [self._marker(header, "sources", number, shape, SOURCE_DIAMETER, at=place)]
+            markers = [pen.draw("sources", CUBE if noise else SPHERE, SOURCE_DIAMETER, place)]
             if source.covariance is not None:
-                markers.append(self._ellipsoid(header, number, place, source.covariance))
-            markers += self._trail(header, number, result.stamp, place.tolist(), drawn)
-            markers += [self._new_marker(header=header, ns=ns, id=number, action=DELETE) for ns in drawn.ray]
-            drawn.ball = result.stamp, place
-        drawn.ray = [marker.ns for marker in markers] if source.position is None else []
+                markers.append(_ellipsoid(pen, place, source.covariance))
+            markers += self._trail_to(pen, result.stamp, place)
+            markers += [pen.draw(name, ARROW, 0.0, action=DELETE) for name in self._ray]
+            self._ball, self._ray = (result.stamp, place), []
         text = f"track_{source.id}{':noise' if noise else ''}"  # RViz draws a space far too wide.
-        markers.append(self._text(header, "labels", number, text, place, LABEL_HEIGHT))
-        for marker in markers:
-            self._paint(marker, NOISE_COLOUR if noise else track_colour(number))
-        return markers
+        return [*markers, pen.write("labels", text, place, LABEL_HEIGHT)]
 
-    def _trail(self, header: Any, number: int, stamp: int, place: list[float], drawn: _Drawn) -> list[Any]:
+    def _trail_to(self, pen: _Pen, stamp: int, place: np.ndarray) -> list[Any]:
         """Return the line from the track's recent places to `place`. RViz refuses one of a single point."""
-        trail = drawn.trail
+        trail = self._trail
         while trail and stamp - trail[0][0] > TRAIL_MEMORY:
             trail.popleft()
-        points = [*(point for *_, point in trail), self.point(place)]
+        points = [point for *_, point in trail] + pen.points([place])
         if not trail or math.dist(trail[-1][1], place) >= TRAIL_STEP:
             trail.append((stamp, place, points[-1]))
-        if len(points) < 2:
-            return []
-        marker = self._marker(header, "trails", number, LINE_STRIP, THINNEST)
-        marker.points = points
-        return [marker]
+        return [pen.draw("trails", LINE_STRIP, THINNEST, points=points)] if len(points) > 1 else []
 
-    def _marker(
-        self, header: Any, name: str, number: int, shape: int, size: float, points: Any = (), at: Any = None
-    ) -> Any:
-        """Return a marker of the namespace `name`, made of `points` or placed `at` one."""
-        marker = self._new_marker(header=header, ns=name, id=number, type=shape, action=ADD)
-        marker.scale.x = marker.scale.y = marker.scale.z = size
-        marker.points = [self.point(point) for point in points]
-        if at is not None:
-            marker.pose.position = self.point(at)
-        self._paint(marker, WHITE if shape == TEXT_VIEW_FACING else SENSOR_COLOUR)
-        return marker
 
-    def _text(self, header: Any, name: str, number: int, text: str, above: np.ndarray, height: float) -> Any:
-        marker = self._marker(header, name, number, TEXT_VIEW_FACING, height, at=above + (0.0, 0.0, height))
-        marker.text = text
-        return marker
+def _cone(pen: _Pen, origin: np.ndarray, direction: np.ndarray, covariance: np.ndarray) -> Any:
+    """Return the outline of the directions that hold the source with a probability of 95 %."""
+    variances, axes = np.linalg.eigh(covariance)
+    widths = np.clip(np.sqrt(CHI2_95_FLAT * np.maximum(variances[1:], 0)), 1e-6, 0.99 * np.pi)
+    around = 2 * np.pi * np.arange(RIM) / RIM
+    turns = np.column_stack([np.cos(around), np.sin(around)]) @ (axes[:, 1:] * widths).T
+    angles = np.linalg.norm(turns, axis=1, keepdims=True)
+    directions = np.cos(angles) * direction + np.sin(angles) * turns / angles
+    apex, *rim = pen.points([origin, *(origin + RAY_LENGTH * directions).tolist()])
+    lines = [*zip(rim, rim[1:] + rim[:1]), *((apex, point) for point in rim[:: RIM // 4])]
+    return pen.draw("cones", LINE_LIST, 0.005, points=[point for line in lines for point in line])
 
-    def _paint(self, marker: Any, colour: tuple[float, float, float]) -> None:
-        r, g, b = (part + TINT * (1 - part) for part in colour)
-        marker.color = self._new_colour(r=r, g=g, b=b, a=OPACITIES.get(marker.ns, 1.0))
 
-    def _cone(self, header: Any, number: int, origin: np.ndarray, source: Source) -> Any:
-        """Return the outline of the directions that hold the source with a probability of 95 %."""
-        variances, axes = np.linalg.eigh(np.asarray(source.direction_covariance))
-        widths = np.clip(np.sqrt(CHI2_95_FLAT * np.maximum(variances[1:], 0)), 1e-6, 0.99 * np.pi)
-        around = 2 * np.pi * np.arange(RIM) / RIM
-        turns = np.column_stack([np.cos(around), np.sin(around)]) @ (axes[:, 1:] * widths).T
-        angles = np.linalg.norm(turns, axis=1, keepdims=True)
-        rim = origin + RAY_LENGTH * (np.cos(angles) * source.direction + np.sin(angles) * turns / angles)
-        points, apex = [self.point(place) for place in rim], self.point(origin)
-        lines = [*zip(points, points[1:] + points[:1]), *((apex, point) for point in points[:: RIM // 4])]
-        marker = self._marker(header, "cones", number, LINE_LIST, 0.005)
-        marker.points = [point for line in lines for point in line]
-        return marker
-
-    def _ellipsoid(self, header: Any, number: int, position: np.ndarray, covariance: np.ndarray) -> Any:
-        """Return the region that holds the source with a probability of 95 %."""
-        variances, axes = np.linalg.eigh(covariance)
-        axes[:, 0] *= np.sign(np.linalg.det(axes))  # A mirrored set of axes has no quaternion.
-        diameters = np.maximum(2 * np.sqrt(CHI2_95 * np.maximum(variances, 0)), THINNEST)
-        marker = self._marker(header, "uncertainty", number, SPHERE, 0.0, at=position)
-        marker.scale.x, marker.scale.y, marker.scale.z = diameters.tolist()
-        turn = marker.pose.orientation
-        turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(axes).as_quat().tolist()
-        return marker
+def _ellipsoid(pen: _Pen, position: np.ndarray, covariance: np.ndarray) -> Any:
+    """Return the region that holds the source with a probability of 95 %."""
+    variances, axes = np.linalg.eigh(covariance)
+    axes[:, 0] *= np.sign(np.linalg.det(axes))  # A mirrored set of axes has no quaternion.
+    marker = pen.draw("uncertainty", SPHERE, 0.0, position)
+    fill(marker.scale, np.maximum(2 * np.sqrt(CHI2_95 * np.maximum(variances, 0)), THINNEST))
+    turn = marker.pose.orientation
+    turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(axes).as_quat().tolist()
+    return marker

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from ..audio.blocks import NANOSECONDS
 from ..settings import Box
 from ..stream.mounting import Mounting
 from ..stream.pipeline import Stamped
-from ..stream.transforms import Transform
-from .markers import Markers, Types
+from .markers import Markers, Types, fill
 
 #: The type of each topic under the node's name.
 TOPICS = {
@@ -26,8 +25,6 @@ TOPICS = {
 }
 #: That of `~/tracks`, whose package is optional.
 TRACKS_TYPE = "vision_msgs/msg/Detection3DArray"
-#: That of `~/goal`, which is what Nav2 takes on `goal_pose`.
-GOAL_TYPE = "geometry_msgs/msg/PoseStamped"
 #: Square radians. Sound does not tell which way its source faces.
 UNKNOWN_ORIENTATION = 1e6
 #: Square metres along the direction of a track that has no range.
@@ -50,7 +47,7 @@ class OutputMessages:
         self._types = types
         self._kept = {topic: types(TOPICS[topic])() for topic in ("position", "pose", "direction")}
         self.markers = Markers(types)
-        self._drawn: tuple[MicArray, object, Any] | None = None
+        self._microphones = functools.lru_cache(maxsize=1)(self.markers.microphones)
 
     def of(self, result: Stamped, wanted: Callable[[str], object]) -> Iterator[tuple[str, Any]]:
         """Yield the topic and message of each output that `result` has and that is `wanted`.
@@ -63,18 +60,18 @@ class OutputMessages:
         for message in kept.values():
             message.header = head
         if position is not None and wanted("position"):
-            _fill(kept["position"].point, position)
+            fill(kept["position"].point, position)
             yield "position", kept["position"]
         if position is not None and covariance is not None and wanted("pose"):
             _fill_pose(kept["pose"].pose, position, covariance)
             yield "pose", kept["pose"]
         if wanted("direction"):
-            _fill(kept["direction"].vector, strongest.direction)
+            fill(kept["direction"].vector, strongest.direction)
             yield "direction", kept["direction"]
         places = [source.position for source in result.estimate.sources if source.position is not None]
         if places and wanted("sources"):
-            pose = self._types("geometry_msgs/msg/Pose")
-            poses = [pose(position=self.markers.point(place)) for place in places]
+            pose, point = self._types("geometry_msgs/msg/Pose"), self._types("geometry_msgs/msg/Point")
+            poses = [pose(position=fill(point(), place)) for place in places]
             yield "sources", self._types(TOPICS["sources"])(header=head, poses=poses)
         if wanted("markers"):
             yield "markers", self.markers.sources(result, head)
@@ -98,42 +95,18 @@ class OutputMessages:
                 label = new_hypothesis(pose=found.pose)
                 label.hypothesis.class_id, label.hypothesis.score = "speech", float(source.speech)
                 detection.results.append(label)
-            box = detection.bbox
-            box.center, box.size.x, box.size.y, box.size.z = found.pose.pose, *[TRACK_SIZE] * 3
+            detection.bbox.center = found.pose.pose
+            fill(detection.bbox.size, [TRACK_SIZE] * 3)
             detections.append(detection)
         return self._types(TRACKS_TYPE)(header=head, detections=detections)
 
-    def frames(self, result: Stamped, prefixes: Sequence[str]) -> list[Any]:
-        """Return a `geometry_msgs/TransformStamped` for each position, named by a prefix and the id."""
-        head, links = header(self._types, result.stamp, result.frame_id), []
-        new_link = self._types("geometry_msgs/msg/TransformStamped")
-        for prefix, source in itertools.product(prefixes, result.estimate.sources):
-            if source.position is not None:
-                links.append(new_link(header=head, child_frame_id=f"{prefix}{source.id}"))
-                _fill(links[-1].transform.translation, source.position)
-        return links
-
-    def goal(self, stamp: int, frame_id: str, pose: Transform) -> Any:
-        """Return a `geometry_msgs/PoseStamped`."""
-        message = self._types(GOAL_TYPE)(header=header(self._types, stamp, frame_id))
-        message.pose.position, turn = self.markers.point(pose.translation), message.pose.orientation
-        turn.x, turn.y, turn.z, turn.w = map(float, pose.rotation)
-        return message
-
     def microphones(self, array: MicArray, mounting: Mounting, excluded: tuple[Box, ...] | None) -> Any:
         """Return the message for `markers` that draws the array and the boxes that it ignores."""
-        shown = mounting.frame_id, mounting.exclude_frame, excluded or ()
-        if self._drawn is None or self._drawn[0] is not array or self._drawn[1] != shown:
-            self._drawn = array, shown, self.markers.microphones(array, *shown)
-        return self._drawn[2]
-
-
-def _fill(vector: Any, values: np.ndarray) -> None:
-    vector.x, vector.y, vector.z = values.tolist()
+        return self._microphones(array, mounting.frame_id, mounting.exclude_frame, excluded or ())
 
 
 def _fill_pose(message: Any, position: np.ndarray, covariance: np.ndarray) -> None:
     """A `geometry_msgs/PoseWithCovariance`. Its orientation stays the identity."""
-    _fill(message.pose.position, position)
+    fill(message.pose.position, position)
     message.covariance.reshape(6, 6)[:3, :3] = covariance
     message.covariance[21::7] = UNKNOWN_ORIENTATION

@@ -20,6 +20,8 @@ def _run(module: str, node: str) -> int:
     # Until `main` takes the signals over there is nothing to release, and imports mishandle exceptions.
     for ending in endings():
         signal.signal(ending, lambda number, frame: os._exit(0))
+    # On matrices this small, more threads only burn a robot's cores. NumPy reads this when it is loaded.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if importlib.util.find_spec("rclpy") is None:
         print(
             "This program needs ROS 2, and rclpy is not installed. Source /opt/ros/DISTRO/setup.bash, "

@@ -5,10 +5,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from rclpy.node import Node
 from sensor_msgs.msg import PointField
 
@@ -16,9 +18,10 @@ from ..array import MicArray
 from ..errors import SettingsError
 from ..fusion.fusion import Fusion
 from ..fusion.rays import rays_of
-from ..messages.markers import Rays
-from ..messages.outputs import GOAL_TYPE, TOPICS, TRACKS_TYPE, OutputMessages, header
+from ..messages.markers import Rays, fill
+from ..messages.outputs import TOPICS, TRACKS_TYPE, OutputMessages, header
 from ..messages.rays import RAYS_TOPIC, RAYS_TYPE, rays_message
+from ..results import Source
 from ..settings import Box
 from ..stream.mounting import Mounting
 from ..stream.pipeline import Stamped
@@ -34,6 +37,8 @@ QUEUE_DEPTH = 10
 AUDIO_DEPTH = 100
 #: That of tf2_ros.TransformBroadcaster.
 TF_DEPTH = 100
+#: That of `~/goal`, which is what Nav2 takes on `goal_pose`.
+GOAL_TYPE = "geometry_msgs/msg/PoseStamped"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 CLOUD_FIELDS = [
     PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
@@ -112,9 +117,9 @@ class Outputs:
             self._send(topic, message)
         if self.wanted("tracks"):
             self._send("tracks", self._messages.tracks(result))
-        if self.wanted("tf") and (links := self._messages.frames(result, self._prefixes)):
-            self._send("tf", message_class(TF_TYPE)(transforms=links))
         head = functools.partial(header, message_class, result.stamp, result.frame_id)
+        if self.wanted("tf"):
+            self._send_frames(head(), result.estimate.sources)
         if self._array and self.wanted(RAYS_TOPIC):
             rays = rays_of(result.estimate, self._array, result.pose)
             self._send(RAYS_TOPIC, rays_message(message_class, head(), rays))
@@ -125,7 +130,11 @@ class Outputs:
 
     def publish_goal(self, stamp: int, frame_id: str, pose: Transform) -> None:
         """Publish where to stand, stamped with the time of the sound."""
-        self._send("goal", self._messages.goal(stamp, frame_id, pose))
+        goal = PoseStamped(header=header(message_class, stamp, frame_id))
+        fill(goal.pose.position, pose.translation)
+        turn = goal.pose.orientation
+        turn.x, turn.y, turn.z, turn.w = map(float, pose.rotation)
+        self._send("goal", goal)
 
     def show_microphones(self, mounting: Mounting, excluded: tuple[Box, ...] | None) -> None:
         """Draw the array. Called now and then, so that an RViz that starts late or resets gets it too.
@@ -144,6 +153,15 @@ class Outputs:
             self._measure(np.array(list(origins.values())))
         if self.wanted("markers"):
             self._send("markers", self._messages.markers.boards(origins, frame_id, excluded, rays))
+
+    def _send_frames(self, head: Any, sources: list[Source]) -> None:
+        links = []
+        for prefix, source in itertools.product(self._prefixes, sources):
+            if source.position is not None:
+                links.append(TransformStamped(header=head, child_frame_id=f"{prefix}{source.id}"))
+                fill(links[-1].transform.translation, source.position)
+        if links:
+            self._send("tf", message_class(TF_TYPE)(transforms=links))
 
     def _measure(self, points: np.ndarray) -> None:
         centre = points.mean(axis=0)

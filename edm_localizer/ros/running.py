@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import math
 import os
 import signal
@@ -11,7 +10,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -27,28 +25,6 @@ from .entry import endings
 
 #: Runs what falls due in so many seconds, or else what is due now. A signal raises `StoppedError`.
 Spin = Callable[[float], None]
-_SETTERS = [
-    f"{prefix}openblas_set_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")
-]
-
-
-def use_one_blas_thread() -> None:
-    """On matrices this small, more threads only burn a robot's cores. `OPENBLAS_NUM_THREADS` overrules.
-
-    The variable is read when a library loads, and importing this package has already loaded NumPy's.
-    Loaded copies are therefore told directly. threadpoolctl would do that, but has no rosdep key.
-    """
-    if "OPENBLAS_NUM_THREADS" in os.environ:
-        return
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with contextlib.suppress(OSError):  # Not Linux.
-        mapped = {line.split(maxsplit=5)[-1] for line in Path("/proc/self/maps").read_bytes().splitlines()}
-        for path in mapped:
-            if b"/libopenblas" in path or b"/libscipy_openblas" in path:
-                library = ctypes.CDLL(os.fsdecode(path))
-                for name in _SETTERS:
-                    if hasattr(library, name):
-                        getattr(library, name)(1)
 
 
 def _wake_on_signal(executor: SingleThreadedExecutor) -> None:
@@ -75,7 +51,6 @@ def run(
     stop: list[int] = []
     for ending in endings():
         signal.signal(ending, lambda number, frame: stop.append(number))
-    use_one_blas_thread()
 
     def spin(seconds: float) -> None:
         deadline = time.monotonic() + seconds

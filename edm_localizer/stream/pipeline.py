@@ -121,7 +121,8 @@ class Pipeline:
         self._detector: Detector | None = None
         self._estimator = Estimator()
         self._recent = _RecentStatus()
-        self._waiting: deque[_Waiting] = deque()
+        #: The updates that wait for transforms. While there are any, `flush` is worth calling.
+        self.waiting: deque[_Waiting] = deque()
         self._geometry_due = 0.0
         self._now = 0
 
@@ -147,11 +148,6 @@ class Pipeline:
         """What was assumed for the latest positions."""
         detector = self._detector
         return (self._estimator.notes + detector.notes if detector else ()) + self._floor_notes
-
-    @property
-    def waiting(self) -> bool:
-        """Whether estimates are waiting for transforms, so that `flush` is worth calling."""
-        return bool(self._waiting)
 
     @property
     def separating(self) -> bool:
@@ -205,13 +201,13 @@ class Pipeline:
     def flush(self, *, final: bool = False) -> list[Stamped]:
         """Return the estimates whose transforms have come. With `final`, give up on the rest."""
         ready = []
-        while self._waiting:
-            item = self._waiting.popleft()
+        while self.waiting:
+            item = self.waiting.popleft()
             try:
                 poses = [self.mounting.placement(item.array, stamp) for stamp in item.stamps]
             except TransformError as error:
                 if isinstance(error, TransformPendingError) and not final and self._now <= item.deadline:
-                    self._waiting.appendleft(item)
+                    self.waiting.appendleft(item)
                     break
                 self._on_unplaced(error)
             else:
@@ -243,7 +239,7 @@ class Pipeline:
             if update.detections or update.ignored or self._endpointing():
                 stamp, stamps = self._stamp(update.time), [self._stamp(d.time) for d in update.detections]
                 array, stages = detector.method.array, (self._estimator, detector)
-                self._waiting.append(_Waiting(stamp, deadline, update, array, stamps, *stages))
+                self.waiting.append(_Waiting(stamp, deadline, update, array, stamps, *stages))
 
     def _stamp(self, time: float) -> int:
         return max(self._timeline.stamp_at(time), 0)
@@ -267,7 +263,7 @@ class Pipeline:
     def _bridge(self, kind: Break) -> None:
         """Carry what was learned over a gap, and start afresh after any other break."""
         if kind in ("rewind", "format"):
-            self._waiting.clear()
+            self.waiting.clear()
         self._geometry_due = 0.0
         self._on_break(kind)
         if kind != "gap":

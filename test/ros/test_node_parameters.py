@@ -115,11 +115,13 @@ def test_the_process_exits_with_0_in_the_middle_of_a_stream(rig, ending):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_blas_is_limited_to_one_thread_after_numpy_has_loaded():
+def test_blas_is_limited_to_one_thread_by_the_program():
     script = """
-import ctypes, re, scipy.linalg
-from edm_localizer.ros.running import use_one_blas_thread
-use_one_blas_thread()
+import ctypes, re, sys
+from edm_localizer.ros.entry import localizer_node
+sys.modules["rclpy"] = None
+localizer_node()
+import scipy.linalg
 for path in set(re.findall(r"/.*/lib(?:scipy_)?openblas.*", open("/proc/self/maps").read())):
     for name in (f"{a}openblas_get_num_threads{b}" for a in ("", "scipy_") for b in ("", "64_")):
         if hasattr(ctypes.CDLL(path), name):

@@ -142,7 +142,8 @@ class Markers:
         markers = []
         for source in result.estimate.sources:
             number = source.id % 2**31  # as much as a marker's id holds
-            track = self._tracks[number] = self._tracks.pop(number, None) or _Track()
+            track = self._tracks.pop(number, None) or _Track()
+            self._tracks[number] = track
             colour = NOISE_COLOUR if is_noise(source.speech) else track_colour(number)
             markers += track.draw(_Pen(self._types, header, number, colour), source, result)
         while len(self._tracks) > MAX_TRACKS:

@@ -56,7 +56,7 @@ class CaptureNode(RobotNode):
                     self.diagnostics.report("format", ERROR, str(error))
                     return
                 self._format = form
-            self._output.publisher.publish(self._output.message(block.samples, block.stamp))
+            self._output.publish(block.samples, block.stamp)
 
     def _report(self) -> None:
         self._input.poll()

@@ -16,6 +16,9 @@ from .diagnostics import ERROR, WARN, format_facts
 class CardInput:
     """Calls `on_block` with a card's audio, and waits for a card that cannot be used. As `AudioInput`."""
 
+    #: A card has no publisher, and `poll` says why it gives no audio.
+    published, absence = False, ""
+
     def __init__(self, node: RobotNode, request: Request, on_block: Callable[[Block], object]) -> None:
         self._request, self._diagnostics, self._on_block = request, node.diagnostics, on_block
         self._last: Block | None = None

@@ -96,6 +96,7 @@ class AudioInput:
                 self._outlive_driver()
         self._diagnostics.report("audio type", ERROR, self._unreadable)
 
+    @property
     def absence(self) -> str:
         """Why no audio comes, with the fix, or "" if none is overdue."""
         if time.monotonic() < self._overdue or self._unreadable:

@@ -69,14 +69,11 @@ class LocalizerNode(RobotNode):
             endpointing=lambda: self._outputs.wanted("goal"),
         )
         self._learning = Learning(self, mounting, lambda: self._worker.pipeline.settings)
-        self._input: AudioInput | CardInput
-        self._topics: AudioInput | None = None
-        if given.card:
-            self._input = CardInput(self, given.card, self._on_block)
-        else:
-            self._input = self._topics = AudioInput(
-                self, given.audio_format, given.channel_topics, self._on_block
-            )
+        self._input: AudioInput | CardInput = (
+            CardInput(self, given.card, self._on_block)
+            if given.card
+            else AudioInput(self, given.audio_format, given.channel_topics, self._on_block)
+        )
         self.on_change(self._change)
         self._search = self.every(POLL_PERIOD, self._look_for_audio)
         self.every(REPORT_PERIOD, self._report)
@@ -124,7 +121,7 @@ class LocalizerNode(RobotNode):
         simulated = self.get_parameter("use_sim_time").value
         if self._input.flowing:
             self._due = min(self._due, now + GRACE)
-        elif 0 < self._stamp == before or (simulated and self._topics and self._topics.published):
+        elif 0 < self._stamp == before or (simulated and self._input.published):
             self._due = max(self._due, now + GRACE)
         return now > self._due
 
@@ -143,7 +140,7 @@ class LocalizerNode(RobotNode):
         except InputError as error:
             if due:
                 diagnostics.report("transform", ERROR, str(error))
-        diagnostics.report("no audio", WARN, self._topics.absence() if due and self._topics else "")
+        diagnostics.report("no audio", WARN, self._input.absence if due else "")
         diagnostics.report("clock", WARN, NO_CLOCK if due and not self._stamp else "")
         diagnostics.report("voices", WARN, self._humans.tidy() if self._humans else "")
         outcome = pipeline.status or " ".join(["Publishing positions.", *pipeline.notes])

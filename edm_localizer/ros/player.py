@@ -61,10 +61,9 @@ class Player(Node):
         self._wait_for_subscribers(spin)
         began, start, played = time.monotonic(), self.get_clock().now().nanoseconds, 0
         for block in self._blocks():
-            message = output.message(block, start + played * NANOSECONDS // sound.sample_rate)
+            spin(began + (played + len(block)) / sound.sample_rate - time.monotonic())
+            output.publish(block, start + played * NANOSECONDS // sound.sample_rate)
             played += len(block)
-            spin(began + played / sound.sample_rate - time.monotonic())
-            output.publisher.publish(message)
         spin(_SETTLE_SECONDS)
 
     def _wait_for_subscribers(self, spin: running.Spin) -> None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import threading
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..audio.blocks import NANOSECONDS, nanoseconds
 from ..errors import InputError
@@ -36,13 +35,12 @@ def frame_name(name: str) -> str:
     return name.lstrip("/")
 
 
-@dataclass
-class _Link:
+class _Link(NamedTuple):
     """The history of one frame in its parent."""
 
     parent: str
     static: bool
-    poses: Poses = field(default_factory=lambda: Poses(HISTORY))
+    poses: Poses
 
 
 class TransformTree:
@@ -79,7 +77,7 @@ class TransformTree:
             link = self._links.get(child)
             replayed = link and stamp < link.poses.times[-1] - REWIND
             if link is None or static or link.static or replayed or link.parent != parent:
-                link = self._links[child] = _Link(parent, static)
+                link = self._links[child] = _Link(parent, static, Poses(HISTORY))
             link.poses.add(stamp, pose)
 
     def lookup(self, target: str, source: str, stamp: int | None = None) -> Transform:

@@ -49,6 +49,10 @@ def test_a_name_that_fits_none_or_several_gets_the_list(name, cause):
         devices.find(name, listed())
 
 
+def test_a_name_that_is_not_text_hides_no_other_card():
+    assert devices.find("respeaker", listed([b"caf\xe9", *NAMES])).index == 3
+
+
 def problem():
     return devices.find("respeaker", listed(NAMES[:2])).problem
 

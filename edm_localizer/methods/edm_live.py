@@ -159,15 +159,14 @@ class LiveEdm(EdmBase):
             return False
         return (
             (peaks.purity > _PURE and statistic > finder.threshold / 2)
-            or (self._alone and self._lull(rest.spectra))
+            or self._lull(rest.spectra)
             or rest.statistic.deviations(finder.highest_power(rest.statistic) - power) < model.HEADROOM
         )
 
     def _lull(self, spectra: CrossSpectra) -> bool:
-        """Whether `spectra` are faint beside a source that stands still, and was heard a moment ago."""
-        return spectra.total < model.LULL * self._usual and any(
-            each.still and self._now - each.heard_at < _KNOWN for each in self._wavefronts
-        )
+        """Whether `spectra` are faint beside the one source sought, which stands still and was just heard."""
+        recent = any(each.still and self._now - each.heard_at < _KNOWN for each in self._wavefronts)
+        return recent and self._alone and spectra.total < model.LULL * self._usual
 
     def _stayed(self, batch: _Batch, wavefront: Wavefront, spectra: CrossSpectra) -> bool:
         """Retire `wavefront`, for this batch or for good, if its part of the newest `spectra` has moved."""

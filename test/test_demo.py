@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import soundfile
 from PIL import Image
 
+from edm_localizer import Localizer, MicArray, Settings
 from edm_localizer.files.truth import format_truth, read_truth
 from edm_localizer.speech import silero
 from scripts import run_demo
@@ -71,3 +73,12 @@ def test_only_the_knocks_may_be_a_noise(noises, agrees):
         for t in np.linspace(*k.times[[0, -1]], 10)
     ]
     assert run_demo.verdict(rows, tracks, labelled=True) is agrees
+
+
+@pytest.mark.parametrize("skipped", [96, 192, 384, 480])
+def test_the_walker_keeps_its_id_when_the_other_talker_begins(skipped):
+    audio, rate = soundfile.read(run_demo.DEMO / "room.flac", 4 * 16000, skipped)
+    localizer = Localizer(MicArray.load(run_demo.DEMO / "room.array.yaml"), rate, Settings(max_sources=2))
+    placed = [s for estimate in localizer.push(audio) for s in estimate.sources if s.position is not None]
+    walker = {source.id for source in placed if source.position[1] < 2}
+    assert len(walker) == 1 and not walker & {source.id for source in placed if source.position[1] > 3}

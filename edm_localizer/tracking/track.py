@@ -42,7 +42,7 @@ class Match(NamedTuple):
     """How a detection fits a track that was predicted to its time.
 
     Attributes:
-        likelihoods: (2,) if the source stands and if it walks, against that of a new source.
+        likelihoods: (2, J) of each mode if the source stands and if it walks, against that of a new source.
         squares: (K, J) squared Mahalanobis distances; infinite between two kinds.
     """
 
@@ -52,8 +52,12 @@ class Match(NamedTuple):
 
     @property
     def likelihood(self) -> float:
-        """Under both models together."""
-        return float(self.likelihoods @ self.motion.models)
+        """Of all modes under both models together."""
+        return float(self.likelihoods.sum(axis=1) @ self.motion.models)
+
+    def heaviest(self) -> Match:
+        """With only the first mode counted."""
+        return self._replace(likelihoods=self.likelihoods[:, :1])
 
 
 def bearings(rays: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +105,7 @@ class Track:
             totals = np.where(both[..., None, None], totals, turns)
         densities, squares = log_densities(misses, totals, both)
         alike = np.equal.outer([mode.kind for mode in self.modes], seen.kinds)
-        likelihoods = self.weights @ np.exp(densities) @ seen.weights / self.weights.sum()
+        likelihoods = self.weights @ np.exp(densities) * seen.weights / self.weights.sum()
         return Match(motion, likelihoods, np.where(alike, squares.min(axis=0), np.inf))
 
     def update(self, seen: Seen, match: Match) -> None:
@@ -117,7 +121,7 @@ class Track:
         matched, new = taken >= 0, np.array([j for j in range(len(seen.weights)) if j not in taken], int)
 
         # What no mode explains says nothing of the motion.
-        odds = (match.likelihoods + seen.detection.lost + 0.01) * match.motion.models
+        odds = (match.likelihoods.sum(axis=1) + seen.detection.lost + 0.01) * match.motion.models
         travel = math.dist(seen.origin, self.seen.origin)
         noises = _NOISE * seen.spreads[taken]
         if travel > 0:  # the room's errors repeat, and parallax must not be read into them

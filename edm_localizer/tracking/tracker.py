@@ -117,20 +117,20 @@ def _association(
     Returns:
         The matches, their (J, N) likelihood ratios, and the (J, N + J) odds with a column for each birth.
     """
-    if crowded:  # a secondary mode may be another's leakage, so only the heaviest counts
-        seen = [each._replace(weights=each.weights * np.eye(len(each.weights))[0]) for each in seen]
     matches = [[track.match(each) for track in tracks] for each in seen]
-    fits = np.reshape(
-        [t.existence * m.likelihood for row in matches for t, m in zip(tracks, row)], (len(seen), len(tracks))
-    )
+    if crowded:  # a secondary mode may be another's leakage, so only the heaviest counts
+        matches = [[match.heaviest() for match in row] for row in matches]
+    likelihoods = np.reshape([match.likelihood for row in matches for match in row], (len(seen), len(tracks)))
+    fits = likelihoods * [track.existence for track in tracks]
     odds = np.hstack([fits, model.BIRTH * np.eye(len(seen))])
     for (row, each), (column, track) in itertools.product(enumerate(seen), enumerate(tracks)):
-        if (
-            each.detection.wavefront is not None
-            and each.detection.wavefront == track.seen.detection.wavefront
-        ):
+        number = each.detection.wavefront
+        # A walker leaves traces in the average of whoever speaks next.
+        if track.motion.walking > 0.5:
+            odds[row, column] = track.existence * matches[row][column].heaviest().likelihood
+        if number is not None and number == track.seen.detection.wavefront:
             unplaced = (each.detection.lost + 0.01) / (1 + fits[row].sum() - fits[row, column])
-            odds[row, column] = np.dot(model.SAME_WAVEFRONT, (fits[row, column], unplaced))
+            odds[row, column] = np.dot(model.SAME_WAVEFRONT, (odds[row, column], unplaced))
     return matches, fits, odds
 
 

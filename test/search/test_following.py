@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenery import BOARD, CUBE, EIGHT, TALKER, angle, covers, miss, propagate, record
@@ -104,3 +105,17 @@ def test_no_beam_has_more_than_the_highest_power(seed):
     weights = np.ones((6, framing.bins), np.float32)
     statistic = finder.diffuse.test(CrossSpectra.of(Weighted(frames, weights, 0 * weights)))
     assert steering.power(statistic.cross) < 1.02 * finder.highest_power(statistic)
+
+
+def test_babble_does_not_wake_a_talker_who_has_stopped(shared_data):
+    microphones = ARRAYS["board"]
+    clips = [
+        np.resize(soundfile.read(path)[0], 10 * RATE) for path in sorted(shared_data.glob("speech/*.flac"))
+    ]
+    crowds = [sum(clip / clip.std() for clip in clips[start:32:4]) for start in range(4)]
+    babble = diffuse(np.transpose(crowds), microphones, RATE)
+    talker = propagate(clips[32][: 3 * RATE], TALKER, microphones)
+    audio = 0.3 * talker.std() * babble / babble.std()
+    audio[: 3 * RATE] += talker
+    times = [estimate.time for estimate in Localizer(MicArray(microphones), RATE).push(audio)]
+    assert len(times) > 10 and max(times) < 3.6

@@ -97,3 +97,15 @@ def test_any_detections_give_each_id_once_with_sound_numbers(seed):
             assert 0 <= source.confidence <= 1 and np.linalg.norm(source.direction) == pytest.approx(1)
             assert np.linalg.eigvalsh(source.direction_covariance)[0] > -1e-9
             assert source.position is None or np.linalg.eigvalsh(source.covariance)[0] > 0
+
+
+def test_a_direction_follows_at_once_when_its_source_is_known_to_have_stepped():
+    def lag(stepped):
+        tracker = Tracker()
+        for step in range(20):
+            hear(tracker, step / 10, bearing(0), wavefront=1)
+        (said,) = hear(tracker, 2.0, bearing(7), wavefront=1, stepped=stepped)
+        assert said.source.id == 0
+        return angle(said.source.direction, toward(7, 10))
+
+    assert lag(stepped=True) < 1 and lag(stepped=False) > 3

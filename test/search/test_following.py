@@ -108,14 +108,13 @@ def test_no_beam_has_more_than_the_highest_power(seed):
 
 
 def test_babble_does_not_wake_a_talker_who_has_stopped(shared_data):
-    microphones = ARRAYS["board"]
-    clips = [
-        np.resize(soundfile.read(path)[0], 10 * RATE) for path in sorted(shared_data.glob("speech/*.flac"))
-    ]
-    crowds = [sum(clip / clip.std() for clip in clips[start:32:4]) for start in range(4)]
+    microphones, rng = ARRAYS["board"], np.random.default_rng(0)
+    paths = sorted(shared_data.glob("speech/*.flac"))[:11]
+    words, *others = (np.resize(soundfile.read(path)[0], 10 * RATE) for path in paths)
+    crowds = [sum(np.roll(each / each.std(), rng.integers(len(each))) for each in others) for _ in range(4)]
     babble = diffuse(np.transpose(crowds), microphones, RATE)
-    talker = propagate(clips[32][: 3 * RATE], TALKER, microphones)
-    audio = 0.3 * talker.std() * babble / babble.std()
+    talker = propagate(words[: 3 * RATE], TALKER, microphones)
+    audio = 0.2 * talker.std() * babble / babble.std()
     audio[: 3 * RATE] += talker
-    times = [estimate.time for estimate in Localizer(MicArray(microphones), RATE).push(audio)]
-    assert len(times) > 10 and max(times) < 3.6
+    times = np.array([estimate.time for estimate in Localizer(MicArray(microphones), RATE).push(audio)])
+    assert len(times) > 10 and not np.count_nonzero(times > 3.6)

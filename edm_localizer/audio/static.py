@@ -33,7 +33,8 @@ class Static:
         return {row for row, (_, static) in self._found.items() if static}
 
     def _look(self, samples: np.ndarray, usable: list[int]) -> None:
-        low, high = (np.sort(self._levels)[:, [0, -1]].T + 1e-30).tolist()
+        ranked = np.sort(self._levels) + 1e-30
+        low, high = ranked[:, 0].tolist(), ranked[:, -1].tolist()
         hearing = [low[row] for row in usable if high[row] > _SWING * low[row]]
         for row in usable if len(hearing) > 1 and self._levels.shape[1] >= _CHUNKS else ():
             if high[row] < _STEADY * low[row] and row not in self._found:

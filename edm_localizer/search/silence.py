@@ -158,10 +158,9 @@ def above_band(spectra: CrossSpectra) -> bool:
 
 def is_tone(risen: np.ndarray) -> bool:
     """Whether (bins,) `risen`, the power over the background, lies at one frequency."""
-    top = int(risen.argmax())
+    top, least = int(risen.argmax()), _TONE_SHARE * float(np.add.reduce(risen))
     near = risen[max(top + 1 - _TONE_BINS, 0) : top + _TONE_BINS].tolist()
-    sums = (sum(near[start : start + _TONE_BINS]) for start in range(_TONE_BINS))
-    return 0 < (least := _TONE_SHARE * float(np.add.reduce(risen))) < sum(near) and max(sums) > least
+    return 0 < least < sum(near) and any(sum(near[n : n + _TONE_BINS]) > least for n in range(_TONE_BINS))
 
 
 def why_silent(spectra: CrossSpectra, risen: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -33,22 +34,22 @@ class Framing:
         hop = fft.next_fast_len(round(seconds * sample_rate / 2), real=True)
         return cls(sample_rate, 2 * hop, padding, taper)
 
-    @property
+    @functools.cached_property
     def hop(self) -> int:
         """Samples from one frame to the next."""
         return self.length // 2
 
-    @property
+    @functools.cached_property
     def hop_seconds(self) -> float:
         """Seconds from one frame to the next."""
         return self.hop / self.sample_rate
 
-    @property
+    @functools.cached_property
     def resolution(self) -> float:
         """Hertz from one bin to the next."""
         return self.sample_rate / (self.length * self.padding)
 
-    @property
+    @functools.cached_property
     def bins(self) -> int:
         """Bins kept, from 0 Hz to `TOP_FREQUENCY` or half the sample rate."""
         return min(int(TOP_FREQUENCY / self.resolution + 1e-9), self.length * self.padding // 2) + 1

@@ -36,7 +36,9 @@ def measure(folder: Path, seed: int, case: tuple[float, int]) -> tuple[float, li
 def summary(name: str, scenes: list[tuple[float, list[tuple[float, float]]]]) -> list[str]:
     """One row of the table."""
     firsts = np.array([first for first, _ in scenes])
-    errors, coverage = np.transpose([result for _, results in scenes for result in results])
+    if not (positions := [result for _, results in scenes for result in results]):
+        return [name, "0", *"-----"]
+    errors, coverage = np.transpose(positions)
     return [
         name,
         f"{len(errors) / len(scenes):.1f}",

@@ -3,9 +3,7 @@
 Each talker's best single output is scored over the whole take, and so is their best single microphone.
 
 Two equally loud talkers speak for 8 s, 1.5 m away and 60 to 180 degrees apart, at T60 0.4 s in babble at 20
-dB. The decibels are between what 64 ms filters can make of each talker's dry speech. Word errors are those of
-`openai/whisper-base`, against its own model-labelled transcript of the dry speech; they can differ by over
-ten points between outputs with the same decibels and STOI.
+dB. The decibels are between what 64 ms filters can make of each talker's dry speech.
 """
 
 from __future__ import annotations
@@ -23,7 +21,6 @@ from scipy.signal import coherence
 
 from edm_localizer import Localizer, MicArray, Separator, Settings
 
-from . import recognizer
 from .harness import options, print_table, run
 from .scenes import RATE
 from .scenes.conversations import VOICE_ARRAYS, VOICE_SECONDS, voice_scene
@@ -68,10 +65,8 @@ def separated(audio: np.ndarray, microphones: np.ndarray, most: int = 2) -> np.n
     return np.array(list(voices.values()) or [np.zeros(len(audio))])
 
 
-def measure(
-    folder: Path, seed: int, case: tuple[str, int]
-) -> tuple[list[list[float]], list[np.ndarray], float]:
-    """Decibels and STOI, of a microphone and of ours; those signals after the dry ones; the cost in cores."""
+def measure(folder: Path, seed: int, case: tuple[str, int]) -> tuple[list[list[float]], float]:
+    """Decibels and STOI, of a microphone and of ours, and the cost in cores."""
     (array, talkers, walk), index = CASES[case[0]], case[1]
     if array == MEASURED:
         scene = measured_scene(folder, seed, index)
@@ -82,12 +77,12 @@ def measure(
     middle = time.process_time()
     Localizer(MicArray(scene.microphones), RATE, Settings(max_sources=2)).push(scene.audio)
     cost = (2 * middle - began - time.process_time()) / VOICE_SECONDS
-    scores, signals, leakage = [], [scene.dry], Leakage(scene.dry)
+    scores, leakage = [], Leakage(scene.dry)
     for outputs in (scene.audio.T, voices):
         each = np.array([[stoi(dry, output, RATE) for dry in scene.dry] for output in outputs])
-        signals.append(outputs[each.argmax(axis=0)])
-        scores.append([float(leakage(signals[-1]).diagonal().mean()), float(each.max(axis=0).mean())])
-    return scores, signals, cost
+        best = outputs[each.argmax(axis=0)]
+        scores.append([float(leakage(best).diagonal().mean()), float(each.max(axis=0).mean())])
+    return scores, cost
 
 
 def real_recordings() -> list[list[object]]:
@@ -116,26 +111,14 @@ def real_recordings() -> list[list[object]]:
 
 def main() -> None:
     """Report means over the talkers."""
-    parser = options(__doc__, 20)
-    parser.add_argument("--words", type=int, default=0, help=f"scenes that {recognizer.MODEL} transcribes")
-    args, rows = parser.parse_args(), []
+    args, rows = options(__doc__, 20).parse_args(), []
     for name, (_, talkers, walk) in CASES.items():
         cases = [(name, index) for index in range(args.scenes // (2 if walk or talkers == 1 else 1))]
-        scores, signals, costs = zip(
-            *run(functools.partial(measure, args.speech, args.seed), cases, args.jobs, name)
-        )
+        scores, costs = zip(*run(functools.partial(measure, args.speech, args.seed), cases, args.jobs, name))
         decibels, clarity = np.mean(scores, axis=0).T
-        rates = "-"
-        if args.words and talkers == 2 and not walk:
-            dry, *heard = (recognizer.transcripts(list(np.vstack(s))) for s in zip(*signals[: args.words]))
-            rates = " → ".join(f"{100 * recognizer.error_rate(dry, words):.0f} %" for words in heard)
         others = "{:.1f} → {:.1f} dB".format(*decibels) if talkers == 2 else "-"
-        rows.append(
-            [name, others, "{:.2f} → {:.2f}".format(*clarity), rates, f"{100 * np.median(costs):.1f} %"]
-        )
-    print_table(
-        ["Microphone → ours", "Talker to other talker", "STOI", "Word errors", "More of a core"], rows
-    )
+        rows.append([name, others, "{:.2f} → {:.2f}".format(*clarity), f"{100 * np.median(costs):.1f} %"])
+    print_table(["Microphone → ours", "Talker to other talker", "STOI", "More of a core"], rows)
     print_table(["ReSpeaker recordings", "Microphones", "Ours"], real_recordings())
 
 

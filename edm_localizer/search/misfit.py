@@ -189,8 +189,9 @@ class FitTest:
             return DOUBLED
         factors = [factor for factor in _FACTORS if 0.1 < np.ptp(tdoas[clear]) / factor / aperture < 1.05]
         if self._finder.region.say[clear].sum() > 5.5:
-            limit = min(0.002 * aperture, 0.15 * residual)
-            if (factor := wrong_scale(lambda f: self._residual(tdoas / f, clear), factors, limit)) != 1:
+            # Residuals are compared in the audio's own metres, or a larger factor would always seem better.
+            limit = min(0.003 * np.ptp(tdoas[clear]), 0.15 * residual)
+            if (factor := wrong_scale(lambda f: f * self._residual(tdoas / f, clear), factors, limit)) != 1:
                 return SCALE.format(factor)
         return otherwise if residual > self._finder.region.tolerance else ""
 

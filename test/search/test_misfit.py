@@ -10,6 +10,7 @@ from edm_localizer.localizer import analyse
 
 SMALL = np.array([[0.04, 0, 0], [0.028, 0.028, 0], [0, 0.04, 0], [0.015, 0.015, 0.03]])
 SIXTEEN = MicArray.load("minidsp_uma16").positions
+CUBE = MicArray.load("introlab_cube_8mic").positions
 
 
 def heard(place=TALKER, microphones=EIGHT, **chosen):
@@ -35,6 +36,15 @@ def test_the_cause_is_named_and_nothing_is_given(name):
     localizer = Localizer(MicArray(positions), 16000)
     assert len(localizer.push(make())) <= 2  # before a sound is clear enough to test
     assert words in " ".join(localizer.faults.values())
+
+
+@pytest.mark.parametrize("factor", [0.5, 2.0])
+@pytest.mark.parametrize("azimuth", [20, 140, 250])
+def test_a_cube_is_not_told_a_larger_factor_for_its_smaller_residual(factor, azimuth):
+    # A source inside a cube can give a plane wave of any slowness, so every large factor nearly fits.
+    survey = CUBE / factor + np.random.default_rng(azimuth).normal(0, 2e-4, CUBE.shape)
+    with pytest.warns(UserWarning, match=f"are {factor:g} times"):
+        assert locate(heard(2 * toward(azimuth, 15), CUBE, snr=15), 16000, MicArray(survey)) == []
 
 
 @pytest.mark.parametrize(("count", "lag"), [(3, 0), (3, 0.004), (2, 0.02), (3, 0.3)])

@@ -216,6 +216,8 @@ def test_two_includes_keep_their_own_arguments_which_beat_the_file(workspace):
     ],
 )
 def test_a_bad_argument_fails_the_launch(workspace, file, argument, cause):
+    if file == "replay.launch.py":
+        pytest.importorskip("rosbag2_py")
     command = sourced(workspace, "ros2", "launch", "edm_localizer", file, argument, "rviz:=false")
     assert cause in run(*command, status=1, cwd=workspace)
 

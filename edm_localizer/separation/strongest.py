@@ -15,13 +15,13 @@ from ..results import Voice
 CHUNK = 512
 # Lengths in samples.
 _PAUSE = round(0.65 * Voice.RATE)  # after which a talker's turn is over
-_BREATH = round(0.2 * Voice.RATE)  # a pause in which one who is louder takes the turn
-_HOLD = round(0.5 * Voice.RATE)  # for which they must be louder to take it without a pause
+_BREATH = round(0.2 * Voice.RATE)  # a pause in which an answer takes the turn
+_HOLD = round(0.5 * Voice.RATE)  # for which another must be louder to take it without a pause
 _LEAD = 2 * CHUNK  # that are sent from before a turn's onset: the cross-fade, and a weak consonant
 _REACH = Voice.RATE  # the furthest that the stream steps back
 _SMOOTHING = round(0.25 * Voice.RATE)  # of the levels
 _LAG = 2 * CHUNK  # by which silence follows the audio, as a voice does at most
-_LOUDER = 2.0  # times the power
+_LOUDER, _ANSWER = 2.0, 0.125  # times the current talker's power: to interrupt them, and to answer them
 _FAINT, _RISEN = 0.02, 3.0  # an onset's least power: times a piece's loudest chunk, and times its floor
 _HURRY = 4  # times real time, when catching up
 _BURST = 4 * CHUNK  # at once, unless the audio comes in longer blocks: a recognizer's queue may hold only 5
@@ -96,7 +96,7 @@ class Strongest:
         for end, group in itertools.groupby(sorted(sounding, key=_end), _end):
             for piece in group:
                 if piece.id not in self._talkers or self._talkers[piece.id].ended:
-                    said = self._current.spoke_until if self._current else 0
+                    said = self._current.spoke_until if self._current else -_PAUSE
                     self._talkers[piece.id] = _Talker(piece, said)
                 self._talkers[piece.id].add(piece)
             chunks += self._advance(min((t.end for t in self._talkers.values() if not t.ended), default=end))
@@ -135,7 +135,8 @@ class Strongest:
         rivals = [t for t in self._talkers.values() if t is not current and t.end > at]
         rival = max((t for t in rivals if t.spoke_until > since), key=lambda t: t.power, default=None)
         louder = rival and current and rival.power > _LOUDER * current.power
-        pause = _BREATH if louder and rival and rival.onset > said - _REACH else _PAUSE
+        answers = rival and current and rival.onset > said - _REACH and rival.power > _ANSWER * current.power
+        pause = _BREATH if answers else _PAUSE
         if rival and (current is None or (at >= said and (current.ended or edge - said >= pause))):
             start = min(at, max(rival.onset - _LEAD, rival.start, said, edge - _REACH))
             return rival, start - (start - rival.end) % CHUNK  # so that no chunk waits for the next piece
@@ -150,8 +151,9 @@ def _onset(piece: Voice, said: int) -> int:
     """Where the sound in a voice's first piece begins. What began before the sample `said` is another's."""
     chunks = np.resize(piece.samples, (max(len(piece.samples) // CHUNK, 1), CHUNK))
     powers = np.square(chunks).sum(axis=1)
-    least = max(_FAINT * powers.max(), _RISEN * np.quantile(powers, 0.1))
-    loud = piece.start + CHUNK * np.flatnonzero(powers >= least)
+    echoes = np.minimum.accumulate(powers) * (piece.start < said + _PAUSE)  # the other's, which only fade
+    floor = np.maximum(echoes, np.quantile(powers, 0.1))
+    loud = piece.start + CHUNK * np.flatnonzero(powers >= np.maximum(_FAINT * powers.max(), _RISEN * floor))
     onsets = loud[np.diff(loud, prepend=-math.inf) > _BREATH].tolist() or [piece.start]
     return next((at for at in onsets if at >= said), onsets[-1])
 

@@ -76,8 +76,9 @@ def test_the_stream_steps_back_to_the_onset_and_no_further(noise):
     assert ages(sent).max() < 0.26 and np.percentile(ages(sent), 95) < 0.15
 
 
-def test_a_louder_answer_does_not_wait_for_a_long_pause():
-    question, answer = tone(200, (10, 60, 0.1)), tone(310, (60, 100, 0.2))
+@pytest.mark.parametrize("level", [0.2, 0.1, 0.05])
+def test_an_answer_does_not_wait_for_a_long_pause(level):
+    question, answer = tone(200, (10, 60, 0.1)), tone(310, (60, 100, level))
     sent = follow((question, 11, 110), (answer, 61, 150))
     assert carried(sent, question) >= set(range(10, 60)) and carried(sent, answer) >= set(range(60, 100))
     assert ages(sent).max() < 0.35 and np.percentile(ages(sent), 95) < 0.15
@@ -87,6 +88,24 @@ def test_what_leaks_from_the_last_talker_is_no_onset():
     question, answer = tone(200, (10, 60, 0.1)), tone(310, (70, 100, 0.1))
     sent = follow((question, 11, 110), (answer + 0.3 * question, 71, 150))
     assert carried(sent, answer) >= set(range(70, 100)) and ages(sent).max() < 0.26
+
+
+def test_the_last_talkers_reverberation_is_no_onset():
+    question, answer = tone(200, (10, 55, 0.1)), tone(310, (70, 100, 0.1))
+    echoes = tone(200, (55, 70, 0.08)) * np.exp(-5 * np.maximum(TIME - 55 * PIECE / RATE, 0))
+    sent = follow((question, 11, 110), (answer + echoes, 71, 150))
+    assert carried(sent, answer) >= set(range(71, 100)) and ages(sent).max() < 0.26
+
+
+def test_a_stream_that_begins_within_a_word_keeps_it():
+    sound = tone(200, (0, 4, 0.1), (6, 30, 0.1))
+    assert carried(follow((sound, 8, 60)), sound) >= {1, 2, 3, *range(6, 30)}
+
+
+def test_a_faint_bystander_does_not_take_a_breath_for_the_end_of_a_turn():
+    talker, bystander = tone(200, (10, 50, 0.1), (57, 100, 0.1)), tone(310, (48, 100, 0.01))
+    sent = follow((talker, 11, 150), (bystander, 49, 150))
+    assert carried(sent, talker) >= {*range(10, 50), *range(57, 100)}
 
 
 def test_a_talker_too_faint_to_count_as_speaking_is_sent_too():

@@ -18,9 +18,8 @@ from .weighing import weighed
 _OPENING = 0.15  # seconds of a stream in which noise is not yet known, and weighs too much to be kept
 _NEWEST = 0.2  # seconds: a new sound is no older, whatever background was gathered with it
 _YOUNG = 0.45  # seconds of sound, up to which it is never sure
-# Of the information last measured on, the growth that is worth measuring again: if it is not sure, and else
-# by the seconds that it has been heard.
-_GROWTH = 0.35, ((1.5, 3.0), (1.0, 2.0))
+_GROWTH = 0.35  # of the information last measured on, that is worth measuring again
+_SURE_GROWTH = (1.5, 3.0), (1.0, 2.0)  # the same once it is sure, by the seconds that it has been heard
 _SURE = 0.9  # the weight of one mode
 # Seconds in one place, between which a source comes to count as still, so that what was measured also holds
 # for the newest sound. One that creeps unnoticed for so long gains under a standard deviation meanwhile.
@@ -75,7 +74,7 @@ class Wavefront:
         if finder.region.exclude_pose is not self._exclude_pose:
             return True
         unsure = not self._sure or bool(finder.own)  # only a measurement tells whether a place is the robot's
-        growth = ramp(self._seconds, *_GROWTH[1]) if self.still and not unsure else _GROWTH[0]
+        growth = ramp(self._seconds, *_SURE_GROWTH) if self.still and not unsure else _GROWTH
         return self._gained >= growth * self._weight
 
     def measure(self, finder: Finder, *, alone: bool = False) -> bool:

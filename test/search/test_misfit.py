@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from boards import joined
-from scenery import BOARD, EIGHT, SPREAD, TALKER, miss, record, toward
+from scenery import BOARD, CUBE, EIGHT, SPREAD, TALKER, miss, record, toward
 
 from edm_localizer import Localizer, MicArray, Settings, locate
 from edm_localizer.localizer import analyse
 
 SMALL = np.array([[0.04, 0, 0], [0.028, 0.028, 0], [0, 0.04, 0], [0.015, 0.015, 0.03]])
 SIXTEEN = MicArray.load("minidsp_uma16").positions
-CUBE = MicArray.load("introlab_cube_8mic").positions
 
 
 def heard(place=TALKER, microphones=EIGHT, **chosen):
